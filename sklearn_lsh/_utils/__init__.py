@@ -1,0 +1,1 @@
+"""Small private utilities that every other package may use."""

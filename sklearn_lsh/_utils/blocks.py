@@ -1,0 +1,95 @@
+"""Long work in short blocks: threads, a progress bar, and a chance for Ctrl-C between blocks."""
+
+import numbers
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+
+from sklearn_lsh._utils.parameters import check_integer
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def even_blocks(n_rows: int, size: float) -> list[slice]:
+    """Cut ``range(n_rows)`` into slices of ``size`` rows, or of one if that is less."""
+    step = max(1, int(size))
+    return [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
+
+
+def weighted_blocks(starts: np.ndarray, budget: float, per_row: float = 0.0) -> list[slice]:
+    """Cut ragged rows into slices that weigh about ``budget``: their entries plus ``per_row``."""
+    n_rows = len(starts) - 1
+    if starts[-1] - starts[0] + per_row * n_rows <= budget:
+        return [slice(0, n_rows)] if n_rows else []
+    weights = starts - starts[0] + per_row * np.arange(n_rows + 1)
+    _, edges = np.unique(weights[:-1] // budget, return_index=True)
+    return [slice(start, stop) for start, stop in pairwise([*edges.tolist(), n_rows])]
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs blocks on ``n_jobs`` threads, with a bar if ``verbose``."""
+
+    n_jobs: int | None = None
+    verbose: bool = False
+
+    @classmethod
+    def of(cls, estimator: Any) -> "Runner":
+        """Read and check an estimator's ``n_jobs`` and ``verbose``."""
+        return cls.checked(estimator.n_jobs, estimator.verbose)
+
+    @classmethod
+    def checked(cls, n_jobs: Any, verbose: Any = False) -> "Runner":
+        """Check ``n_jobs`` and ``verbose`` as a user gave them."""
+        is_integer = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
+        if n_jobs is not None and not (is_integer and n_jobs != 0):
+            raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
+        if not isinstance(verbose, bool | np.bool_):
+            check_integer("verbose", verbose, 0)
+        return cls(n_jobs, bool(verbose))
+
+    @property
+    def quiet(self) -> "Runner":
+        """The same threads without a bar."""
+        return replace(self, verbose=False)
+
+    def for_size(self, work: float) -> "Runner":
+        """Drop to one thread for under 20 ms of work: joblib looks for results every 10 ms."""
+        return self if work > 2e7 or self.n_jobs == 1 else Runner(1, self.verbose)
+
+    def map(
+        self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str = ""
+    ) -> list[Result]:
+        """Apply ``function`` to each task, and give the results in order."""
+        if len(tasks) == 1 and not self.verbose:
+            return [function(tasks[0])]
+        return list(self.stream(function, tasks, label, len(tasks)))
+
+    def stream(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Iterable[Task],
+        label: str = "",
+        total: int | None = None,
+    ) -> Iterator[Result]:
+        """Like :meth:`map`, but take tasks and give results a few at a time."""
+        n_threads = effective_n_jobs(self.n_jobs)
+        if n_threads == 1 or total == 1:
+            results: Iterable[Result] = map(function, tasks)
+        else:
+            pool = Parallel(n_threads, backend="threading", return_as="generator")
+            results = pool(delayed(function)(task) for task in tasks)
+        if self.verbose and label:
+            from tqdm.auto import tqdm  # Slow to import, and rarely needed.
+
+            results = tqdm(results, desc=label, total=total, unit="block")
+        return iter(results)
+
+
+#: Runs on the calling thread, silently.
+SERIAL = Runner(1)

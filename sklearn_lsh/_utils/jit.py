@@ -1,0 +1,35 @@
+"""How functions are compiled.
+
+Compiled code cannot allocate: callers pass in the output and any scratch arrays. In return it
+counts no references, which would cost two atomic operations for each array in each call or slice.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+_COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
+def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, nogil=True, **_COMMON, **options)(function)
+    except RuntimeError:  # No cache folder is writable, so each process compiles anew.
+        return numba.njit(nogil=True, **_COMMON, **options)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that Python calls. It releases the GIL and checks no bounds."""
+    return _compile(function)
+
+
+def float_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a kernel whose sums may be taken in any order, which vectorises them."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inline(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only kernels call. Its arithmetic is never reordered."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "fastmath": False}
+    return numba.njit(**_COMMON, **options)(function)
