@@ -1,0 +1,5 @@
+"""Exact distances, for dense and sparse rows."""
+
+from sklearn_lsh.metrics._pairwise import pairwise_distances
+
+__all__ = ["pairwise_distances"]

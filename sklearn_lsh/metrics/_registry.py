@@ -1,0 +1,31 @@
+"""The table of metrics."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sklearn_lsh._utils.parameters import check_option
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._hamming import Hamming
+from sklearn_lsh.metrics._sets import Jaccard
+
+METRICS: dict[str, Callable[..., Metric]] = {
+    "jaccard": Jaccard,
+    "hamming": Hamming,
+}
+
+
+def get_metric(metric: Any, params: Any = None) -> Metric:
+    """Build the metric that a user's ``metric`` and ``metric_params`` name."""
+    if params is not None and not isinstance(params, Mapping):
+        raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
+    build = METRICS[check_option("metric", metric, METRICS)]
+    signature = inspect.signature(build)
+    try:
+        signature.bind(**(params or {}))
+    except TypeError as error:
+        known = ", ".join(signature.parameters) or "none"
+        raise ValueError(
+            f"Wrong metric_params for metric={metric!r}, which takes {known}: {error}."
+        ) from None
+    return build(**(params or {}))
