@@ -1,0 +1,1 @@
+"""From text to sets. Import the vectorizer from :mod:`sklearn_lsh`."""

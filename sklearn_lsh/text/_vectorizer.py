@@ -1,0 +1,195 @@
+"""The estimator that turns documents into sets."""
+
+import codecs
+from collections.abc import Iterator
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import TransformerMixin
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.estimator import Estimator, make_csr
+from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
+from sklearn_lsh._utils.rows import column_dtype, starts_of
+from sklearn_lsh.text._columns import distinct_columns
+from sklearn_lsh.text._dna import MAX_KMER, name_kmers
+from sklearn_lsh.text._reading import Reader, iterate_documents
+from sklearn_lsh.text._shingles import Names, name_shingles
+from sklearn_lsh.text._tokens import name_tokens, read_tokens
+
+#: The characters or tokens in one block, whose scratch arrays then fit the cache.
+_BLOCK = 2**19
+
+
+class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+    """Turn each document into the set of its shingles, as a row of a sparse matrix.
+
+    A shingle is a run of consecutive words, characters or bases. Each is hashed to a column,
+    so nothing is learnt and ``fit`` is optional. A text shorter than ``size`` is one shingle.
+    None, NaN and text without words give an empty row.
+
+    Parameters
+    ----------
+    analyzer : {"word", "char", "dna", "tokens"}, default="word"
+        What a shingle is made of.
+
+        - ``"word"``: runs of Unicode letters, digits, combining marks and underscores.
+        - ``"char"``: code points, with each run of white space as one space and none at the
+          ends. Choose it for short texts, and for scripts without spaces, such as Chinese.
+        - ``"dna"``: bases. A k-mer and its reverse complement are one shingle. Case and white
+          space are ignored. Any letter but ACGT breaks a k-mer, and so does a FASTA header,
+          which is skipped.
+        - ``"tokens"``: each row is already a collection of strings, bytes or integers. Each
+          member is one element as it stands; ``size`` and ``lowercase`` do not apply.
+    size : int, default=3
+        The length of a shingle. Try 3 to 5 words, 5 characters, or 21 bases (at most 32).
+    n_features : int, default=None
+        The number of columns. None means 2**31 - 1, or 2**62 for DNA. Columns cost this
+        package nothing, but an estimator with a weight for each needs fewer, such as 2**20.
+    binary : bool, default=True
+        Store ones. False stores how often each shingle occurs.
+    lowercase : bool, default=True
+        Fold case, after the NFKC normalisation that all text gets.
+    input : {"content", "filename"}, default="content"
+        Whether a document is the text itself or the name of a file, which may be gzipped.
+    encoding : str, default="utf-8"
+        The encoding of bytes and files that do not start with a byte-order mark.
+    decode_error : {"strict", "ignore", "replace"}, default="strict"
+        What to do with bytes that are not valid in the encoding.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn_lsh import ShingleVectorizer
+    >>> sets = ShingleVectorizer(size=2).fit_transform(["To be, or not to be", None])
+    >>> sets.shape, sets[0].nnz, sets[1].nnz
+    ((2, 2147483647), 4, 0)
+    """
+
+    def __init__(
+        self,
+        analyzer: str = "word",
+        *,
+        size: int = 3,
+        n_features: int | None = None,
+        binary: bool = True,
+        lowercase: bool = True,
+        input: str = "content",
+        encoding: str = "utf-8",
+        decode_error: str = "strict",
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.analyzer = analyzer
+        self.size = size
+        self.n_features = n_features
+        self.binary = binary
+        self.lowercase = lowercase
+        self.input = input
+        self.encoding = encoding
+        self.decode_error = decode_error
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters; there is nothing to learn.
+
+        Parameters
+        ----------
+        X : iterable of documents
+            Not read.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The vectorizer.
+        """
+        self._check_parameters()
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Shingle the documents.
+
+        Parameters
+        ----------
+        X : iterable of documents
+            Strings, bytes, file names or collections of tokens. It is read once.
+
+        Returns
+        -------
+        sparse matrix of shape (n_documents, n_features)
+            CSR of float32, with sorted indices.
+        """
+        n_features = self._check_parameters()
+
+        def vectorize(documents: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            sizes, columns, counts = distinct_columns(*self._name(documents), n_features)
+            return sizes, columns, counts[:0].copy() if self.binary else counts
+
+        nothing: Any = [np.empty(0, t) for t in (np.int64, column_dtype(n_features), np.float32)]
+        parts = [nothing, *Runner.of(self).stream(vectorize, self._blocks(X), "Shingling")]
+        sizes, columns, counts = map(np.concatenate, zip(*parts, strict=True))
+        del parts
+        values = np.ones(len(columns), dtype=np.float32) if self.binary else counts
+        matrix = make_csr(values, columns, starts_of(sizes), n_features)
+        matrix.has_canonical_format = True
+        return matrix
+
+    def _check_parameters(self) -> int:
+        """Refuse bad parameters, and give the number of columns."""
+        is_dna = check_option("analyzer", self.analyzer, ("word", "char", "dna", "tokens")) == "dna"
+        check_integer("size", self.size, 1, MAX_KMER if is_dna else 2**31)
+        check_flag("binary", self.binary)
+        check_flag("lowercase", self.lowercase)
+        check_option("input", self.input, ("content", "filename"))
+        check_option("decode_error", self.decode_error, ("strict", "ignore", "replace"))
+        Runner.of(self)
+        if self.analyzer == "tokens" and self.input == "filename":
+            raise ValueError("analyzer='tokens' takes collections, so input must be 'content'.")
+        try:
+            "".encode(codecs.lookup(self.encoding).name)
+        except (LookupError, TypeError):
+            raise ValueError(
+                f"encoding must name a text encoding; got {self.encoding!r}."
+            ) from None
+        if self.n_features is None:
+            return 2**62 if is_dna else 2**31 - 1
+        return check_integer("n_features", self.n_features, 1, 2**62)
+
+    def _blocks(self, X: Any) -> Iterator[list[Any]]:
+        """Read the documents, a block at a time."""
+        of_tokens = self.analyzer == "tokens"
+        reader = Reader(self.input == "filename", self.encoding, self.decode_error)
+        read = read_tokens if of_tokens else reader.read
+        block, weight = [], 0
+        for position, document in enumerate(iterate_documents(X, allow_matrix=of_tokens)):
+            content = read(document, position)
+            block.append(content)
+            weight += len(content) + 16
+            if weight >= _BLOCK:
+                yield block
+                block, weight = [], 0
+        if block:
+            yield block
+
+    def _name(self, documents: list[Any]) -> Names:
+        if self.analyzer == "tokens":
+            return name_tokens(documents)
+        if self.analyzer == "dna":
+            return name_kmers(documents, int(self.size))
+        of_words = self.analyzer == "word"
+        return name_shingles(documents, of_words, int(self.size), bool(self.lowercase))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.string = True
+        tags.input_tags.two_d_array = False
+        tags.input_tags.allow_nan = True
+        tags.requires_fit = False
+        tags.transformer_tags.preserves_dtype = []
+        return tags
