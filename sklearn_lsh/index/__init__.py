@@ -1,0 +1,1 @@
+"""Private structures over integer arrays. They know no metric."""

@@ -1,0 +1,92 @@
+"""Counters for 512 rows at once, stored bit by bit.
+
+A plane is eight words: one bit for each row of a tile. A counter is ``depth`` planes, the lowest
+bit first. Adding a plane to it costs about five vector instructions for all 512 rows.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.jit import inline
+
+TILE = 512
+WORDS = TILE // 64
+#: Planes are added this many at a time, and a counter is at least three bits deep.
+GROUP = 8
+
+
+@inline
+def _add(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    """Add three planes, and give the carry and the sum."""
+    half = a ^ b
+    return (a & b) | (half & c), half ^ c
+
+
+@inline
+def _add_two(ones: Any, planes: np.ndarray, tile_at: int, chosen: np.ndarray, i: int) -> Any:
+    first = simd.load(planes, tile_at + chosen[np.uint64(i)], WORDS)
+    return _add(ones, first, simd.load(planes, tile_at + chosen[np.uint64(i + 1)], WORDS))
+
+
+@inline
+def add_planes(
+    counters: np.ndarray,
+    at: int,
+    depth: int,
+    planes: np.ndarray,
+    tile_at: int,
+    chosen: np.ndarray,
+    count: int,
+) -> None:
+    """Add the planes at ``tile_at + chosen[:count]`` to a counter (Harley and Seal's adder)."""
+    ones, twos = simd.load(counters, at, WORDS), simd.load(counters, at + WORDS, WORDS)
+    fours = simd.load(counters, at + 2 * WORDS, WORDS)
+    for i in range(0, count, GROUP):
+        two_a, ones = _add_two(ones, planes, tile_at, chosen, i)
+        two_b, ones = _add_two(ones, planes, tile_at, chosen, i + 2)
+        four_a, twos = _add(twos, two_a, two_b)
+        two_a, ones = _add_two(ones, planes, tile_at, chosen, i + 4)
+        two_b, ones = _add_two(ones, planes, tile_at, chosen, i + 6)
+        four_b, twos = _add(twos, two_a, two_b)
+        carry, fours = _add(fours, four_a, four_b)
+        for level in range(3, depth):
+            plane = simd.load(counters, at + level * WORDS, WORDS)
+            simd.store(counters, at + level * WORDS, plane ^ carry)
+            carry = plane & carry
+    simd.store(counters, at, ones)
+    simd.store(counters, at + WORDS, twos)
+    simd.store(counters, at + 2 * WORDS, fours)
+
+
+@inline
+def increment(counters: np.ndarray, depth: int, position: int) -> None:
+    """Add one to a single row, among the consecutive counters of all tiles."""
+    at = np.uint64((position >> 9) * depth * WORDS + ((position >> 6) & 7))
+    carry = np.uint64(1) << np.uint64(position & 63)
+    while carry:
+        word = counters[at]
+        counters[at] = word ^ carry
+        carry &= word
+        at += np.uint64(WORDS)
+
+
+@inline
+def at_least(counters: np.ndarray, at: int, depth: int, least: int) -> Any:
+    """Mark the rows whose count is at least ``least``, which is below ``2**depth``."""
+    marks = simd.splat(-1, simd.load(counters, at, WORDS))
+    for level in range(depth):
+        plane = simd.load(counters, at + level * WORDS, WORDS)
+        optional = simd.splat(((least >> level) & 1) - 1, plane)
+        marks = (marks & plane) | (optional & (marks | plane))
+    return marks
+
+
+@inline
+def read_count(counters: np.ndarray, at: int, depth: int, bit: int) -> int:
+    """Read one row's count from the word at ``at`` of each plane."""
+    count = 0
+    for level in range(depth):
+        count |= ((np.int64(counters[np.uint64(at + level * WORDS)]) >> bit) & 1) << level
+    return count

@@ -1,0 +1,199 @@
+"""Short strings of bits, compared by Hamming distance.
+
+A sketch is a multiple of eight 64-bit words. Sketches are grouped into cells around common
+centres, so that a query can scan the nearest cells and leave the rest.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.jit import inline, kernel
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
+from sklearn_lsh._utils.rows import aligned_zeros, frozen, starts_of
+
+#: The words that one step of a comparison reads.
+STRIDE = 8
+_TRAINING_ROWS_PER_CELL = 32
+_TRAINING_ROUNDS = 4
+
+
+@inline
+def _distance(left: np.ndarray, i: int, right: np.ndarray, j: int) -> int:
+    width = left.shape[1]
+    counts = simd.popcount(simd.load(left, i * width, STRIDE) ^ simd.load(right, j * width, STRIDE))
+    for word in range(STRIDE, width, STRIDE):
+        mine = simd.load(left, i * width + word, STRIDE)
+        counts += simd.popcount(mine ^ simd.load(right, j * width + word, STRIDE))
+    return simd.total(counts)
+
+
+@kernel
+def _pair_distances(
+    queries: np.ndarray, words: np.ndarray, starts: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    for query in range(len(starts) - 1):
+        for pair in range(starts[query], starts[query + 1]):
+            simd.prefetch(words, rows[min(pair + 16, len(rows) - 1)] * words.shape[1])
+            out[pair] = _distance(queries, query, words, rows[pair])
+
+
+def sketch_distances(queries: np.ndarray, words: np.ndarray, pairs: Pairs) -> np.ndarray:
+    """Count the bits in which each pair differs."""
+    out = np.empty(len(pairs.rows), dtype=np.int64)
+    _pair_distances(frozen(queries), frozen(words), *pairs, out)
+    return out
+
+
+@kernel
+def _nth_lowest(
+    starts: np.ndarray, levels: np.ndarray, n: int, tally: np.ndarray, cuts: np.ndarray
+) -> None:
+    """Lower each list's cut to its ``n``-th lowest level; ``tally`` has room for every level."""
+    for query in range(len(cuts)):
+        if starts[query + 1] - starts[query] > n:
+            tally[:] = 0
+            for pair in range(starts[query], starts[query + 1]):
+                tally[levels[pair]] += 1
+            cut, passed = 0, tally[0]
+            while passed < n:
+                cut += 1
+                passed += tally[cut]
+            cuts[query] = cut
+
+
+def keep_nearest(pairs: Pairs, distances: np.ndarray, count: int, n_bits: int) -> Pairs:
+    """Keep the ``count`` nearest of each list, and any that tie with the last."""
+    cuts = np.full(pairs.n_queries, n_bits, dtype=np.int64)
+    _nth_lowest(pairs.starts, distances, count, np.empty(n_bits + 1, dtype=np.int64), cuts)
+    return pairs.where(distances <= np.repeat(cuts, pairs.sizes))
+
+
+@kernel
+def _assign(words: np.ndarray, centres: np.ndarray, cells: np.ndarray) -> None:
+    for row in range(len(words)):
+        best = 1 << 62
+        for cell in range(len(centres)):
+            best = min(best, _distance(words, row, centres, cell) << 32 | cell)
+        cells[row] = best & 0xFFFFFFFF
+
+
+def nearest_cells(words: np.ndarray, centres: np.ndarray, runner: Runner) -> np.ndarray:
+    """Give each sketch's nearest centre."""
+    cells = np.empty(len(words), dtype=np.int64)
+    blocks = even_blocks(len(words), 2**26 / centres.size)
+    runner.map(lambda b: _assign(frozen(words[b]), frozen(centres), cells[b]), blocks, "Grouping")
+    return cells
+
+
+def train_centres(words: np.ndarray, runner: Runner) -> np.ndarray:
+    """Find about √n centres by k-means on a sample, with bitwise majorities for means."""
+    n_cells = max(1, int(np.sqrt(len(words))) // 8 * 8)
+    sample = words[choose_rows(0, "cells", len(words), _TRAINING_ROWS_PER_CELL * n_cells)]
+    centres = sample[choose_rows(0, "centres", len(sample), n_cells)]
+    for _ in range(_TRAINING_ROUNDS):
+        cells = nearest_cells(sample, centres, runner.quiet)
+        order, starts = np.argsort(cells), starts_of(np.bincount(cells))
+        for cell in np.flatnonzero(np.diff(starts)).tolist():
+            bits = np.unpackbits(sample[order[starts[cell] : starts[cell + 1]]].view(np.uint8), 1)
+            majority = bits.sum(axis=0, dtype=np.uint32) > len(bits) // 2
+            centres[cell] = np.packbits(majority).view(np.uint64)
+    return centres
+
+
+class Cells(NamedTuple):
+    """Cell ``c`` holds ``words[starts[c]:starts[c + 1]]``, the sketches of those ``rows``."""
+
+    words: np.ndarray
+    rows: np.ndarray
+    starts: np.ndarray
+    centres: np.ndarray
+    #: ``levels[scales[c], d]`` ranks a sketch of cell ``c`` that differs in ``d`` bits.
+    levels: np.ndarray
+    scales: np.ndarray
+
+    @classmethod
+    def group(
+        cls, words: np.ndarray, cells: np.ndarray, centres: np.ndarray, levels: np.ndarray
+    ) -> "Cells":
+        """Order sketches by cell. ``levels`` has one row, or one for each cell."""
+        order = np.argsort(cells, kind="stable")
+        ordered = np.take(words, order, axis=0, out=aligned_zeros(words.shape), mode="clip")
+        starts = starts_of(np.bincount(cells, minlength=len(centres)))
+        scales = np.arange(len(centres)) % len(levels)
+        return cls(*map(frozen, (ordered, order, starts, centres, levels, scales)))
+
+    def by_nearness(self, queries: np.ndarray) -> np.ndarray:
+        """List the cells for each query, the nearest first."""
+        pairs = Pairs.full(len(queries), len(self.centres))
+        distances = sketch_distances(queries, self.centres, pairs).astype(np.uint16)
+        return np.argsort(distances.reshape(len(queries), -1), axis=1, kind="stable")
+
+    def scan(
+        self, queries: np.ndarray, visits: np.ndarray, count: int, cuts: np.ndarray
+    ) -> Iterator[Pairs]:
+        """List each query's ``count`` lowest rows, ties included, in the cells that it visits.
+
+        No row above the query's level in ``cuts`` is listed.
+        """
+        levels = np.empty(len(self.rows) + 1, dtype=np.int32)
+        tally = np.empty(int(self.levels.max()) + 1, dtype=np.int64)
+        arguments = (self, frozen(queries), frozen(visits), count, cuts, levels, tally)
+        return buffered(lambda *buffer: _scan(*arguments, *buffer), len(queries), len(self.rows))
+
+    def all_levels(self, query: np.ndarray) -> np.ndarray:
+        """Give the level of every sketch, in the order of ``rows``, for one query."""
+        out = np.empty(len(self.rows), dtype=np.int64)
+        _all_levels(self, frozen(query[None]), out)
+        return out
+
+
+@kernel
+def _all_levels(cells: Cells, query: np.ndarray, out: np.ndarray) -> None:
+    for cell in range(len(cells.centres)):
+        scale = cells.levels[cells.scales[cell]]
+        for at in range(cells.starts[cell], cells.starts[cell + 1]):
+            out[at] = scale[_distance(query, 0, cells.words, at)]
+
+
+@kernel
+def _scan(
+    cells: Cells,
+    queries: np.ndarray,
+    visits: np.ndarray,
+    count: int,
+    cuts: np.ndarray,
+    levels: np.ndarray,
+    tally: np.ndarray,
+    first: int,
+    starts: np.ndarray,
+    rows: np.ndarray,
+) -> int:
+    """Keep rows at or below a cut, which falls whenever ``count`` of them lie beneath it."""
+    out, words = 0, cells.words
+    for query in range(first, len(queries)):
+        tally[:] = 0
+        cut, kept, listed = min(cuts[query], len(tally) - 1), 0, 0
+        for cell in visits[query]:
+            scale = cells.levels[cells.scales[cell]]
+            for at in range(cells.starts[cell], cells.starts[cell + 1]):
+                level = scale[np.uint64(_distance(queries, query, words, at))]
+                if level <= cut:
+                    rows[out + listed], levels[listed] = at, level
+                    tally[level] += 1
+                    listed, kept = listed + 1, kept + 1
+                    while kept - tally[cut] >= count:
+                        kept -= tally[cut]
+                        cut -= 1
+        begin = out
+        for i in range(listed):
+            rows[out] = cells.rows[rows[begin + i]]
+            out += levels[i] <= cut
+        starts[query - first + 1] = out
+        if out >= BUFFER:
+            return query - first + 1
+    return len(queries) - first
