@@ -1,0 +1,20 @@
+"""Fast similarity search with locality-sensitive hashing, as scikit-learn estimators."""
+
+from sklearn_lsh import metrics, theory
+from sklearn_lsh.hashers._hamming import HammingLSH
+from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.neighbors._deduplicator import Deduplicator
+from sklearn_lsh.neighbors._neighbors import LSHNeighbors
+from sklearn_lsh.text._vectorizer import ShingleVectorizer
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Deduplicator",
+    "HammingLSH",
+    "LSHNeighbors",
+    "MinHashTransformer",
+    "ShingleVectorizer",
+    "metrics",
+    "theory",
+]

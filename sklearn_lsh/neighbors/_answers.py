@@ -1,0 +1,119 @@
+"""The last stage of every search: exact distances, and the choice among them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.heap import offer, replace_top
+from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh.metrics._base import Metric, Points
+
+
+class Request(NamedTuple):
+    """The ``k`` nearest rows or, if ``k`` is 0, all rows within ``radius``."""
+
+    k: int = 0
+    radius: float = np.inf
+
+
+class Answers(NamedTuple):
+    """Neighbours sorted by distance and then by row, and what each query cost."""
+
+    pairs: Pairs
+    distances: np.ndarray
+    #: Of shape (n_queries, 3): rows verified, steps spent, and 1 if the exact search was used.
+    effort: np.ndarray
+
+    @classmethod
+    def stack(cls, parts: Sequence["Answers"]) -> "Answers":
+        """Join the answers of consecutive groups of queries."""
+        if len(parts) == 1:
+            return parts[0]
+        pairs, distances, effort = zip(*parts, strict=True)
+        return cls(Pairs.stack(pairs), np.concatenate(distances), np.concatenate(effort))
+
+    def take(self, queries: np.ndarray) -> "Answers":
+        """Pick the answers of some queries."""
+        pairs, positions = self.pairs.take(queries)
+        return Answers(pairs, self.distances[positions], self.effort[queries])
+
+    def where(self, keep: np.ndarray) -> "Answers":
+        """Keep the neighbours that a mask selects."""
+        return Answers(self.pairs.where(keep), self.distances[keep], self.effort)
+
+    def without_self(self, own_rows: np.ndarray, k: int) -> "Answers":
+        """Drop each query's own row, and keep at most ``k`` others unless ``k`` is 0."""
+        others = self.where(self.pairs.rows != own_rows[self.pairs.queries])
+        if k == 0:
+            return others
+        ranks = np.arange(len(others.distances)) - others.pairs.starts[others.pairs.queries]
+        return others.where(ranks < k)
+
+
+VERIFIED, STEPS, EXACT = range(3)
+
+
+@kernel
+def _select(
+    starts: np.ndarray,
+    rows: np.ndarray,
+    values: np.ndarray,
+    k: int,
+    limit: float,
+    new_starts: np.ndarray,
+    new_rows: np.ndarray,
+    new_values: np.ndarray,
+) -> None:
+    for query in range(len(starts) - 1):
+        at = new_starts[query]
+        end = at + min(k, starts[query + 1] - starts[query])
+        best_values, best_rows, size = new_values[at:end], new_rows[at:end], 0
+        for pair in range(starts[query], starts[query + 1]):
+            if values[pair] <= limit:
+                size = offer(best_values, best_rows, size, values[pair], rows[pair])
+        for last in range(size - 1, 0, -1):
+            worst = best_values[0], best_rows[0]
+            replace_top(best_values, best_rows, last, best_values[last], best_rows[last])
+            best_values[last], best_rows[last] = worst
+        new_starts[query + 1] = at + size
+
+
+def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, np.ndarray]:
+    """Keep and sort the pairs that a request asks for."""
+    k = request.k or len(values)
+    room = min(len(values), k * pairs.n_queries)
+    starts = np.zeros(pairs.n_queries + 1, dtype=np.int64)
+    rows, kept = np.empty(room, dtype=np.int64), np.empty(room)
+    _select(*pairs, values, k, float(request.radius), starts, rows, kept)
+    return Pairs(starts, rows[: starts[-1]].copy()), kept[: starts[-1]].copy()
+
+
+def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:
+    """Give the k-th least value of each list, or infinity if it is shorter."""
+    best, sorted_values = select(pairs, values, Request(k))
+    return np.where(best.sizes == k, np.append(sorted_values, 0.0)[best.starts[1:] - 1], np.inf)
+
+
+def verify(
+    metric: Metric, queries: Points, points: Points, pairs: Pairs, request: Request
+) -> Answers:
+    """Answer from candidates: drop those that a cheap bound rules out, and measure the rest."""
+    effort, pair_cost = np.zeros((pairs.n_queries, 3)), metric.pair_cost(points)
+    effort[:, VERIFIED] = pairs.sizes
+    effort[:, STEPS] = effort[:, VERIFIED] * pair_cost
+    if (bounds := metric.screen(queries, points, pairs)) is not None:
+        lower, upper = bounds
+        cuts = kth_values(pairs, upper, request.k)[pairs.queries] if request.k else request.radius
+        pairs = pairs.where(lower <= cuts)
+    # Very long rows are measured a few pairs at a time, to let Ctrl-C through.
+    chunks = even_blocks(len(pairs.rows), 3e8 / pair_cost)
+    if len(chunks) > 1:
+        distances = np.concatenate(
+            [metric.distances(queries, points, pairs.cut(c)) for c in chunks]
+        )
+    else:
+        distances = metric.distances(queries, points, pairs)
+    return Answers(*select(pairs, distances, request), effort)

@@ -1,0 +1,125 @@
+"""A fitted hasher, ours or a user's, as the search sees it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh.hashers import _codes
+from sklearn_lsh.hashers._base import Hasher
+from sklearn_lsh.index._sketches import STRIDE
+from sklearn_lsh.metrics._base import Metric
+
+_CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")
+
+
+def check_hasher(hasher: Any, metric: Metric, metric_name: Any) -> None:
+    """Refuse an object that is no hasher, and one of ours that does not suit the metric."""
+    if isinstance(hasher, type) or not all(hasattr(hasher, name) for name in _CONTRACT):
+        raise ValueError(
+            "hasher must be an instance such as MinHashTransformer(), with the methods "
+            f"{', '.join(_CONTRACT)}; got {hasher!r}."
+        )
+    if "n_hashes" not in hasher.get_params():
+        raise ValueError(f"hasher must have the parameter n_hashes, and {hasher!r} does not.")
+    if isinstance(hasher, Hasher) and not hasher._suits(metric):
+        raise ValueError(
+            f"{hasher!r} does not suit metric={metric_name!r}: its collisions follow another "
+            "distance. Leave hasher=None to get one that does."
+        )
+
+
+@dataclass(frozen=True)
+class Coder:
+    """Gives the codes and sketches of validated rows."""
+
+    hasher: Any
+    #: For a hasher with no known law: sampled distances in rising order, and the least chance
+    #: of agreement that was seen up to each.
+    envelope: np.ndarray | None = None
+
+    @classmethod
+    def fit(cls, template: Any, n_hashes: int, seed: int, rows: Rows, metric: Metric) -> "Coder":
+        """Fit a clone of ``template`` with so many hashes, seeding it if it has no seed."""
+        hasher = clone(template)
+        known = hasher.get_params(deep=False)
+        settings = {"n_hashes": int(n_hashes), "encode": "ordinal"} | (
+            {"random_state": seed} if known.get("random_state") is None else {}
+        )
+        hasher.set_params(**{name: value for name, value in settings.items() if name in known})
+        if isinstance(hasher, Hasher):
+            return cls(hasher._fit_for(rows, metric))
+        hasher.fit(rows.to_matrix())
+        return cls(hasher)
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the hasher takes validated rows."""
+        return isinstance(self.hasher, Hasher)
+
+    @property
+    def has_law(self) -> bool:
+        """Whether the chance of agreement is known from the distance."""
+        return self.is_ours and self.hasher._family is not None
+
+    @property
+    def n_hashes(self) -> int:
+        """The number of codes for each row."""
+        return self.hasher.n_hashes
+
+    def cost(self, rows: Rows, n_hashes: Any = None) -> Any:
+        """Estimate the steps that hashing one row takes."""
+        n_hashes = self.n_hashes if n_hashes is None else n_hashes
+        per_entry, per_row = self.hasher._costs(n_hashes) if self.is_ours else (n_hashes, 0)
+        return per_entry * rows.mean_size + per_row + n_hashes
+
+    def blocks(self, rows: Rows) -> list[slice]:
+        """Cut rows into blocks whose codes are small."""
+        return self.hasher._blocks(rows) if self.is_ours else rows.blocks(2**20, self.n_hashes)
+
+    def codes(self, rows: Rows, queries: bool = False) -> np.ndarray:
+        """Give ordinal codes: uint8 if they are single bits, else int64."""
+        if self.is_ours:
+            return self.hasher._codes(rows, queries)
+        name = "transform_queries" if queries else "transform"
+        codes = np.asarray(getattr(self.hasher, name, self.hasher.transform)(rows.to_matrix()))
+        if codes.shape != (len(rows), self.n_hashes) or codes.dtype.kind not in "biu":
+            raise ValueError(
+                f"The hasher's {name} must give integers of shape {(len(rows), self.n_hashes)}; "
+                f"it gave {codes.dtype} of shape {codes.shape}."
+            )
+        return codes.astype(np.int64)
+
+    def to_words(self, codes: np.ndarray) -> np.ndarray:
+        """Keep one bit of each code, and pack the bits into sketches."""
+        bits = codes if codes.dtype == np.uint8 else _codes.shorten(codes, 0, 1)
+        return _codes.as_words(_codes.pack(bits, 1), STRIDE)
+
+    def sketches(self, rows: Rows, runner: Runner, queries: bool = False) -> np.ndarray:
+        """Give the sketch of each row."""
+
+        def sketch(block: slice) -> np.ndarray:
+            return self.to_words(self.codes(rows[block], queries))
+
+        return np.concatenate(runner.map(sketch, self.blocks(rows), "Hashing"))
+
+    def probabilities(self, queries: Rows, rows: Rows) -> np.ndarray:
+        """Give the chance that one code agrees, for all pairs."""
+        return np.asarray(self.hasher.collision_probability(queries.to_matrix(), rows.to_matrix()))
+
+    def least_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
+        """Give the chance that one code agrees, at worst, for a row within ``radius``."""
+        if self.envelope is not None:
+            least = np.append(self.envelope[1], 0.0)[np.searchsorted(self.envelope[0], radius)]
+        else:
+            reach = metric.reach(radius)
+            least = self.hasher._after_shortening(self.hasher._least_agreement(queries, reach))
+        return np.minimum(np.maximum(least, np.zeros(len(queries))), 1.0)
+
+    def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
+        """The same for one bit of a sketch."""
+        least = self.least_agreement(queries, metric, radius)
+        return least if self.is_ours and self.hasher._code_bits == 1 else (1 + least) / 2

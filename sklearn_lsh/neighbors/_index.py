@@ -1,0 +1,113 @@
+"""One body of rows, searched by a plan and, where the plan falls short, exactly."""
+
+import threading
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import SERIAL, Runner
+from sklearn_lsh._utils.rows import Rows, like
+from sklearn_lsh.metrics._base import Metric, Points
+from sklearn_lsh.neighbors._answers import EXACT, STEPS, Answers, Request
+from sklearn_lsh.neighbors._families import family_of
+from sklearn_lsh.neighbors._finder import Finder
+from sklearn_lsh.neighbors._plan import Plan
+from sklearn_lsh.neighbors._sketch_finder import SketchFinder
+from sklearn_lsh.neighbors._table_finder import TableFinder
+
+_BLOCK_ENTRIES = 2**20
+_LOCK = threading.Lock()
+
+
+class ExactSearch:
+    """The exact finder, built when it is first needed: a plan with tables may never need it."""
+
+    def __init__(self, metric: Metric, points: Points) -> None:
+        self.metric, self.points = metric, points
+        self._finder: Finder | None = None
+
+    def __getstate__(self) -> dict[str, object]:
+        return self.__dict__ | {"_finder": None}
+
+    @property
+    def finder(self) -> Finder:
+        """The finder, which is the same whichever thread builds it."""
+        if self._finder is None:
+            with _LOCK:
+                self._finder = self._finder or family_of(self.metric).exact(
+                    self.metric, self.points
+                )
+        return self._finder
+
+    def search(self, queries: Points, request: Request) -> Answers:
+        """Answer one block of queries, each of which counts as a whole scan."""
+        answers = self.finder.search(queries, request)
+        answers.effort[:, EXACT] = 1
+        answers.effort[:, STEPS] = 0
+        return answers
+
+
+def build_finder(metric: Metric, points: Points, plan: Plan, runner: Runner) -> Finder | None:
+    """Build the tables or the sketches that a plan names."""
+    if plan.algorithm == "exact":
+        return None
+    kind = TableFinder if plan.algorithm == "tables" else SketchFinder
+    return kind.build(metric, points, plan, runner)
+
+
+class Index:
+    """Answers requests. Nothing that a caller can see changes after it is made."""
+
+    def __init__(self, exact: ExactSearch, plan: Plan, finder: Finder | None) -> None:
+        self.metric, self.points = exact.metric, exact.points
+        self.exact, self.plan, self.finder = exact, plan, finder
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def exactly(self) -> "Index":
+        """The same rows, searched exactly."""
+        return Index(self.exact, Plan(), None)
+
+    def may_have_neighbours(self, request: Request) -> np.ndarray:
+        """List the rows for which a radius search might find a row other than themselves."""
+        if not isinstance(self.finder, TableFinder):
+            return np.arange(len(self))
+        unserved = ~self.finder.serves(self.points, request)
+        return np.flatnonzero(self.finder.tables.colliding() | unserved)
+
+    def search(self, queries: Rows | Points, request: Request, runner: Runner = SERIAL) -> Answers:
+        """Answer any number of queries; ``request.k`` is at most the number of rows."""
+        rows = queries.rows if isinstance(queries, Points) else queries
+        most = max(1, min(1024, 2**29 // len(self), 2**22 // self._width(rows)))
+
+        def answer(block: slice) -> Answers:
+            group = queries[block]
+            if not isinstance(group, Points):
+                group = self.metric.prepare(like(group, self.points.rows))
+            return self._search_block(group, request)
+
+        blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
+        return Answers.stack(runner.map(answer, blocks, "Searching"))
+
+    def _width(self, rows: Rows) -> int:
+        """The entries of a query once it has the layout of the fitted rows."""
+        return int(max(self.points.rows.mean_size, rows.mean_size)) + 1
+
+    def _search_block(self, queries: Points, request: Request) -> Answers:
+        if self.finder is None or not (served := self.finder.serves(queries, request)).any():
+            return self.exact.search(queries, request)
+        chosen = np.flatnonzero(served)
+        first = self.finder.search(
+            queries if len(chosen) == len(served) else queries[chosen], request
+        )
+        served[chosen] = first.pairs.sizes >= request.k
+        if served.all():
+            return first
+        left_over = np.flatnonzero(~served)
+        both = Answers.stack([first, self.exact.search(queries[left_over], request)])
+        source = np.empty(len(queries), dtype=np.int64)
+        source[chosen] = np.arange(len(chosen))
+        source[left_over] = len(chosen) + np.arange(len(left_over))
+        answers = both.take(source)
+        answers.effort[chosen] += first.effort * ~served[chosen, None]
+        return answers

@@ -1,0 +1,363 @@
+"""The nearest-neighbour estimator."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils import Bunch
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.estimator import Estimator, atomic, make_csr
+from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
+from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.neighbors._answers import Answers, Request
+from sklearn_lsh.neighbors._search_base import SearchEstimator
+from sklearn_lsh.neighbors._stats import check_weights, compare_with_exact
+
+_MODES = ("distance", "connectivity")
+
+
+class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEstimator, Estimator):
+    """Find nearest neighbours at a recall that you name, with exact distances.
+
+    ``fit`` chooses among hash tables, a scan of short sketches and an exact search, by counted
+    work. Whichever proposes the candidates, each is verified, so a reported distance is never
+    an estimate. Neighbours come sorted by distance, and ties go to the lower index.
+
+    Parameters
+    ----------
+    n_neighbors : int, default=5
+        The number of neighbours to plan for, and to give when a call names none.
+    radius : float, default=None
+        If set, plan for this radius instead, and let ``transform`` give the rows within it.
+        A row exactly on the radius is inside.
+    metric : str, default="jaccard"
+        ``"jaccard"`` compares the sets of non-zero columns, and ``"hamming"`` the values.
+    metric_params : dict, default=None
+        The metric's parameters.
+    recall : float, default=0.95
+        In a radius search, the least chance of finding each true pair. In a k-neighbour
+        search, the expected share of true neighbours found, for queries like the fitted rows.
+        It holds whatever radius or k a call names: past what the plan covers, the search is
+        exact. 1.0 is always exact.
+    hasher : estimator, default=None
+        The hash family for the tables or the sketch. It is cloned, given the ``n_hashes`` that
+        the plan needs, and seeded if it has no seed. None chooses one that suits the metric.
+    K : int or "auto", default="auto"
+        The number of hashes in a key. More gives fewer candidates and a lower recall.
+    L : int or "auto", default="auto"
+        The number of tables. More gives more candidates and a higher recall. If one of ``K``
+        and ``L`` is set, the other is planned. If both are, exactly those tables are searched
+        and ``recall`` only feeds :meth:`score`.
+    algorithm : {"auto", "tables", "sketch", "exact"}, default="auto"
+        Where candidates come from. ``"auto"`` takes the cheapest that reaches ``recall``.
+    mode : {"distance", "connectivity"}, default="distance"
+        What ``transform`` stores for each neighbour: its distance, or 1.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the hashes and the rows that the plan is measured on.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+    verbose : bool, default=False
+        Show progress bars.
+
+    Attributes
+    ----------
+    algorithm_ : str
+        ``"tables"``, ``"sketch"`` or ``"exact"``.
+    K_, L_ : int or None
+        The shape of the tables, if there are any.
+    hasher_ : estimator or None
+        The fitted hasher, unless the search is exact.
+    expected_recall_ : float
+        The recall of the plan: measured on a sample of the fitted rows for ``n_neighbors``, or
+        that of a pair exactly on ``radius``.
+    n_samples_fit_ : int
+        The number of fitted rows.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
+
+    Examples
+    --------
+    >>> from sklearn_lsh import LSHNeighbors
+    >>> X = [[1, 1, 1, 1, 0], [1, 1, 1, 0, 0], [0, 0, 0, 1, 1]]
+    >>> LSHNeighbors(2, random_state=0).fit(X).kneighbors([[1, 1, 0, 0, 0]])
+    (array([[0.333..., 0.5 ]]), array([[1, 0]]))
+    """
+
+    def __init__(
+        self,
+        n_neighbors: int = 5,
+        *,
+        radius: float | None = None,
+        metric: Any = "jaccard",
+        metric_params: dict[str, Any] | None = None,
+        recall: float = 0.95,
+        hasher: Any = None,
+        K: int | str = "auto",
+        L: int | str = "auto",
+        algorithm: str = "auto",
+        mode: str = "distance",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_neighbors = n_neighbors
+        self.radius = radius
+        self.metric = metric
+        self.metric_params = metric_params
+        self.recall = recall
+        self.hasher = hasher
+        self.K = K
+        self.L = L
+        self.algorithm = algorithm
+        self.mode = mode
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Plan the search, and index the rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The rows to search among. As in scikit-learn, a dense array of floats is not
+            copied, so leave it unchanged afterwards.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        metric, runner = self._metric(), Runner.of(self)
+        check_option("mode", self.mode, _MODES)
+        # One more than n_neighbors, as `transform` and a search among the fitted rows need.
+        request = Request(check_integer("n_neighbors", self.n_neighbors) + 1)
+        if self.radius is not None:
+            request = Request(radius=metric.widen(check_real("radius", self.radius)))
+        wishes = self._wishes(request, metric)
+        rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
+        self._index = self._build(metric, rows.owned(), wishes)
+        self.n_samples_fit_ = len(rows)
+        return self
+
+    def kneighbors(
+        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
+    ) -> Any:
+        """Find the nearest rows to each query.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
+            The queries. None means the fitted rows, none of which is its own neighbour.
+        n_neighbors : int, default=None
+            How many to find. None means the estimator's.
+        return_distance : bool, default=True
+            Whether to give the distances too.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries, n_neighbors)
+            The exact distances, rising along each row. Only if ``return_distance``.
+        indices : ndarray of shape (n_queries, n_neighbors)
+            The neighbours, always distinct fitted rows.
+        """
+        request = self._nearest(n_neighbors, X)
+        answers = self._search(X, request)
+        indices = answers.pairs.rows.reshape(-1, request.k)
+        return (answers.distances.reshape(-1, request.k), indices) if return_distance else indices
+
+    def radius_neighbors(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        return_distance: bool = True,
+        sort_results: bool = False,
+    ) -> Any:
+        """Find the rows within a distance of each query.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
+            The queries. None means the fitted rows, none of which is its own neighbour.
+        radius : float, default=None
+            The largest distance, itself included. None means the estimator's.
+        return_distance : bool, default=True
+            Whether to give the distances too.
+        sort_results : bool, default=False
+            Has no effect: the results are always sorted.
+
+        Returns
+        -------
+        distances : ndarray of shape (n_queries,), of arrays
+            The exact distances for each query. Only if ``return_distance``.
+        indices : ndarray of shape (n_queries,), of arrays
+            The neighbours of each query.
+        """
+        answers = self._search(X, self._within(radius))
+        indices = answers.pairs.split(answers.pairs.rows)
+        return (answers.pairs.split(answers.distances), indices) if return_distance else indices
+
+    def kneighbors_graph(
+        self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity"
+    ) -> Any:
+        """Give the nearest rows to each query as a sparse graph.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
+            The queries. None means the fitted rows, none of which is its own neighbour.
+        n_neighbors : int, default=None
+            How many to find. None means the estimator's.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Store ones or distances. A distance of zero is stored too.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            CSR, each row in order of distance.
+        """
+        return self._graph(X, self._nearest(n_neighbors, X), mode)
+
+    def radius_neighbors_graph(
+        self,
+        X: Any = None,
+        radius: float | None = None,
+        mode: str = "connectivity",
+        sort_results: bool = False,
+    ) -> Any:
+        """Give the rows within a distance of each query as a sparse graph.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
+            The queries. None means the fitted rows, none of which is its own neighbour.
+        radius : float, default=None
+            The largest distance, itself included. None means the estimator's.
+        mode : {"connectivity", "distance"}, default="connectivity"
+            Store ones or distances. A distance of zero is stored too.
+        sort_results : bool, default=False
+            Has no effect: the results are always sorted.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            CSR, each row in order of distance.
+        """
+        return self._graph(X, self._within(radius), mode)
+
+    def transform(self, X: Any) -> Any:
+        """Give the graph that estimators with ``metric="precomputed"`` take.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The queries. A fitted row among them finds itself.
+
+        Returns
+        -------
+        sparse matrix of shape (n_queries, n_samples_fit_)
+            The graph of :class:`~sklearn.neighbors.KNeighborsTransformer`, which in distance
+            mode has ``n_neighbors + 1`` entries a row, or, if ``radius`` is set, that of
+            :class:`~sklearn.neighbors.RadiusNeighborsTransformer`.
+        """
+        if self.radius is not None:
+            return self._graph(X, self._within(None), self.mode)
+        k = check_integer("n_neighbors", self.n_neighbors) + (self.mode == "distance")
+        return self._graph(X, self._nearest(k, X), self.mode)
+
+    def search_stats(self, X: Any = None) -> Bunch:
+        """Measure the search for ``n_neighbors``, or ``radius`` if set, against the exact one.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features), default=None
+            The queries. None means the fitted rows.
+
+        Returns
+        -------
+        :class:`~sklearn.utils.Bunch`
+            ``recall`` is the share of true neighbours found, a tie counting as found.
+            ``candidates`` is the mean number of rows verified. ``work`` is the counted work,
+            hashing included, as a share of verifying every row; a query that is searched
+            exactly counts as a whole scan.
+        """
+        return self._stats(X, None)
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Rate the setting for a grid search: reach ``recall`` first, then do the least work.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The queries.
+        y : None
+            Ignored.
+        sample_weight : array-like of shape (n_queries,), default=None
+            The weight of each query.
+
+        Returns
+        -------
+        float
+            ``1 / (1 + work)``, in (0, 1], if the measured recall reaches ``recall``. Otherwise
+            the measured recall minus ``recall``, in [-1, 0).
+        """
+        stats = self._stats(X, sample_weight)
+        shortfall = stats.recall - self.recall
+        return 1 / (1 + stats.work) if shortfall >= -1e-12 else shortfall
+
+    def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
+        check_is_fitted(self)
+        k = check_integer("n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors)
+        if k > len(self._index) - (X is None):
+            raise ValueError(
+                f"Expected n_neighbors {'<' if X is None else '<='} n_samples_fit, but "
+                f"n_neighbors = {k} and n_samples_fit = {len(self._index)}. Ask for fewer; "
+                "transform in distance mode needs one more than n_neighbors."
+            )
+        return Request(k)
+
+    def _within(self, radius: float | None) -> Request:
+        check_is_fitted(self)
+        radius = self.radius if radius is None else radius
+        if radius is None:
+            raise ValueError("No radius is set; pass one to this call or to LSHNeighbors.")
+        return Request(radius=self._index.metric.widen(check_real("radius", radius)))
+
+    def _search(self, X: Any, request: Request, exactly: bool = False) -> Answers:
+        index, runner = self._index.exactly() if exactly else self._index, Runner.of(self)
+        if X is not None:
+            queries = validate_rows(self, X, index.metric.domain, reset=False)
+            return index.search(queries, request, runner)
+        with_self = request._replace(k=request.k and request.k + 1)
+        answers = index.search(index.points, with_self, runner)
+        return answers.without_self(np.arange(len(index)), request.k)
+
+    def _graph(self, X: Any, request: Request, mode: str) -> Any:
+        check_option("mode", mode, _MODES)
+        (starts, rows), distances, _ = self._search(X, request)
+        values = distances if mode == "distance" else np.ones(len(rows))
+        return make_csr(values, rows, starts, self.n_samples_fit_)
+
+    def _stats(self, X: Any, sample_weight: Any) -> Bunch:
+        request = self._nearest(None, X) if self.radius is None else self._within(None)
+        found = self._search(X, request)
+        truth = found if self.algorithm_ == "exact" else self._search(X, request, exactly=True)
+        full_scan = len(self._index) * self._index.metric.pair_cost(self._index.points)
+        weights = check_weights(sample_weight, found.pairs.n_queries)
+        return compare_with_exact(found, truth, weights, full_scan)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self.n_samples_fit_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        self._describe_input(tags)
+        return tags
