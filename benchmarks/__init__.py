@@ -1,0 +1,1 @@
+"""Benchmarks against other packages. Run ``python -m benchmarks --help``."""
