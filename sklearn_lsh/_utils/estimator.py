@@ -40,6 +40,6 @@ def make_csr(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, n_colu
     """Wrap arrays in the sparse type that scikit-learn is set to return, in their own order."""
     wants_array = get_config().get("sparse_interface") == "sparray"
     dtype = column_dtype(max(n_columns, len(columns), len(starts)))
-    arrays = (values, columns.astype(dtype, copy=False), starts.astype(dtype, copy=False))
+    arrays: Any = (values, columns.astype(dtype, copy=False), starts.astype(dtype, copy=False))
     container = sparse.csr_array if wants_array else sparse.csr_matrix
     return container(arrays, shape=(len(starts) - 1, n_columns))

@@ -84,9 +84,9 @@ def at_least(counters: np.ndarray, at: int, depth: int, least: int) -> Any:
 
 
 @inline
-def read_count(counters: np.ndarray, at: int, depth: int, bit: int) -> int:
+def read_count(counters: np.ndarray, at: int, depth: int, bit: int) -> np.int64:
     """Read one row's count from the word at ``at`` of each plane."""
-    count = 0
+    count = np.int64(0)
     for level in range(depth):
         count |= ((np.int64(counters[np.uint64(at + level * WORDS)]) >> bit) & 1) << level
     return count
