@@ -1,0 +1,132 @@
+"""Time us and other packages on the same data, and record each ratio beside its target.
+
+A benchmark is any module of this folder that has a function ``run(report)``. The first line of
+its docstring is its title::
+
+    '''Neighbours of molecules'''
+
+    from benchmarks import datasets
+    from benchmarks.harness import knn_recall, timed
+
+    def run(report):
+        X = datasets.molecules()[: report.size(None, quick=2000)]
+        ours = timed(lambda: our_search(X), warm_up=lambda: our_search(X[:500]))
+        peer = timed(lambda: their_search(X), repeats=1)
+        recall = knn_recall(ours.result, true_distances)
+        report.ratio("Speed over Peer", peer.seconds, ours.seconds, at_least=3,
+                     method=f"Fit and query, at recall {recall:.3f}; Peer 1.2 with ef=48.")
+        report.value("Recall", recall, at_least=0.95)
+        report.table("By size", ["Rows", "Seconds"], [[1000, 0.01], [2000, 0.03]])
+        report.figure("by_size", matplotlib_figure, "Time against the number of rows.")
+
+``python -m benchmarks NAME`` runs ``benchmarks/NAME.py`` in a fresh process, in which BLAS, OpenMP,
+numba and rayon have one thread (``n_jobs`` still gives us more). It prints what is reported, and
+writes ``NAME.rst``, ``NAME.json`` and ``NAME-*.png`` to the output folder. On a busy machine, try
+``--quick --cpu-time --out build/results``.
+A module that fails stops no other. ``report.py`` has the details of ``report``'s methods.
+"""
+
+import ctypes
+import gc
+import os
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from benchmarks.report import Report
+
+__all__ = ["Report", "Timing", "knn_recall", "pair_recall", "peak_memory", "timed"]
+
+#: Set by ``--cpu-time``.
+CPU_TIME_VARIABLE = "SKLEARN_LSH_CPU_TIME"
+
+
+class Timing(NamedTuple):
+    """The best time of a job, what its last run returned, and the time of the warm-up."""
+
+    seconds: float
+    result: Any
+    warm_up_seconds: float
+
+
+def timed(
+    job: Callable[[], Any],
+    *,
+    repeats: int = 3,
+    warm_up: Callable[[], Any] | bool = True,
+    wall: bool = False,
+) -> Timing:
+    """Run ``job`` ``repeats`` times, and give the best time.
+
+    The warm-up keeps compile time apart: True runs the job itself once more, a function (the same
+    job on a few rows, say) runs in its place, and False runs nothing. ``wall=True`` ignores
+    ``--cpu-time``, for a job that uses several threads or another process.
+    """
+    cpu_time = os.environ.get(CPU_TIME_VARIABLE) and not wall
+    clock = time.process_time if cpu_time else time.perf_counter
+    start = clock()
+    if warm_up:
+        (warm_up if callable(warm_up) else job)()
+    warm_up_seconds = clock() - start
+    best, result = np.inf, None
+    for _ in range(repeats):
+        result = None  # Free the last answer outside the timing.
+        gc.collect()
+        start = clock()
+        result = job()
+        best = min(best, clock() - start)
+    return Timing(best, result, warm_up_seconds)
+
+
+def peak_memory(job: Callable[[], Any]) -> tuple[int, Any]:
+    """Run ``job`` once; give the most bytes that it held beyond those held before, and its result.
+
+    On Linux this is resident memory, whoever allocates it. Elsewhere it is what Python and NumPy
+    allocate. Warm the job up first, or the compiler's memory counts too.
+    """
+    gc.collect()
+    # Memory that malloc has kept from earlier work would be reused unseen.
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
+    try:
+        Path("/proc/self/clear_refs").write_text("5")  # Resets the high-water mark.
+        before = _status_bytes("VmRSS")
+    except OSError:
+        tracemalloc.start()
+        try:
+            result = job()
+            return tracemalloc.get_traced_memory()[1], result
+        finally:
+            tracemalloc.stop()
+    result = job()
+    return _status_bytes("VmHWM") - before, result
+
+
+def _status_bytes(field: str) -> int:
+    return int(Path("/proc/self/status").read_text().split(f"{field}:")[1].split()[0]) * 1024
+
+
+def knn_recall(found: np.ndarray, true: np.ndarray, tolerance: float = 1e-9) -> float:
+    """Give the share of true neighbours found; a row that ties with the k-th is a true one.
+
+    ``true`` has the distances of each query's k nearest rows. ``found`` has the *exact* distances
+    of the at most k distinct rows that a search gave, with infinity for a missing one.
+    """
+    found, true = np.asarray(found), np.asarray(true)
+    if found.ndim != 2 or len(found) != len(true) or found.shape[1] > true.shape[1]:
+        raise ValueError(f"found has shape {found.shape}, and true has {true.shape}.")
+    reach = true.max(axis=1, keepdims=True) * (1 + tolerance)
+    return float((found <= reach).sum() / true.size)
+
+
+def pair_recall(
+    found: Iterable[tuple[int, int]], true: Iterable[tuple[int, int]]
+) -> tuple[float, int]:
+    """Give the share of the true pairs that were found, and the number of false ones found."""
+    found, true = set(found), set(true)
+    return (len(found & true) / len(true) if true else 1.0), len(found - true)
