@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, Self
 
 import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clone
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
@@ -86,6 +86,10 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         self._seed = resolve_seed(self.random_state)
         self._learn(rows)
         return self
+
+    def _independent(self) -> Self:
+        """Give an unfitted clone whose hashes are independent of one another."""
+        return clone(self)
 
     def _suits(self, metric: Metric) -> bool:
         return self._family == metric.family
