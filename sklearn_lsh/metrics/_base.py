@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,10 @@ class Metric(ABC):
     def fitted(self, rows: Rows) -> "Metric":
         """Fix whatever the metric learns from the first rows that it sees."""
         return self
+
+    def learnt(self) -> dict[str, Any]:
+        """Give what :meth:`fitted` fixed, as the ``metric_params`` that would fix the same."""
+        return {}
 
     def prepare(self, rows: Rows, runner: Runner = SERIAL) -> Points:
         """Work out once for each row what the distances need."""
