@@ -1,27 +1,62 @@
-"""MinHash, for Jaccard similarity."""
+"""MinHash, for Jaccard and weighted Jaccard similarity."""
 
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from sklearn.base import clone
 
-from sklearn_lsh._utils.rows import Rows
-from sklearn_lsh._utils.validation import SETS
+from sklearn_lsh._utils.parameters import check_flag, check_option
+from sklearn_lsh._utils.rows import Rows, SparseRows
+from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers._base import DistanceHasher
+from sklearn_lsh.hashers._darts import weighted_costs, weighted_minima
 from sklearn_lsh.hashers._minima import independent_costs, independent_minima
+from sklearn_lsh.hashers._one_permutation import one_permutation_costs, one_permutation_minima
+from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._pairwise import all_distances
-from sklearn_lsh.metrics._sets import JACCARD, Jaccard
+from sklearn_lsh.metrics._sets import Jaccard
+from sklearn_lsh.metrics._weighted import WeightedJaccard
+
+
+class _Form(NamedTuple):
+    """One way to compute MinHash, and the metric that its codes follow."""
+
+    metric: Metric
+    minima: Callable[[SparseRows, int, int], np.ndarray]
+    costs: Callable[[Any], tuple[Any, Any]]
+
+
+_WEIGHTED = _Form(WeightedJaccard(), weighted_minima, weighted_costs)
+_UNWEIGHTED = {
+    "independent": _Form(Jaccard(), independent_minima, independent_costs),
+    "one_permutation": _Form(Jaccard(), one_permutation_minima, one_permutation_costs),
+}
 
 
 class MinHashTransformer(DistanceHasher):
     """Hash sets so that two codes agree with probability equal to their Jaccard similarity.
 
-    A row is the set of its non-zero columns.
+    A row is the set of its non-zero columns, unless ``weighted`` makes its values count.
 
     Parameters
     ----------
     n_hashes : int, default=128
         The number of codes for each row. An estimated distance has a standard error of at
         most ``0.5 / sqrt(n_hashes)``.
+    weighted : bool, default=False
+        Follow the weighted Jaccard similarity ``sum(min(x, y)) / sum(max(x, y))`` of
+        non-negative values, such as counts or TF-IDF weights. They may have any scale, and
+        the number of columns costs nothing.
+    algorithm : {"independent", "one_permutation"}, default="independent"
+        How sets are hashed; weighted codes are always independent.
+
+        - ``"independent"`` hashes every element ``n_hashes`` times. It is the faster for sets
+          of up to a few hundred elements.
+        - ``"one_permutation"`` spreads the elements over ``n_hashes`` bins, at a cost of about
+          ``size + n_hashes * log(n_hashes)``. Choose it for larger sets. It is unbiased at
+          every size and a little more accurate, but a row's codes depend on each other, and
+          all change with ``n_hashes``.
     n_bits : int, default=None
         Keep this many well-mixed bits of each code. None keeps whole codes.
     encode : {"ordinal", "packed", "onehot"}, default="ordinal"
@@ -49,16 +84,69 @@ class MinHashTransformer(DistanceHasher):
     >>> hasher.estimate_distance(hasher.transform(X)).round(1)
     array([[0. , 0.5],
            [0.5, 0. ]])
+
+    With weights, these rows have 2 in common out of 6:
+
+    >>> X = [[3, 0, 1], [1, 2, 1]]
+    >>> MinHashTransformer(weighted=True).fit(X).collision_probability(X).round(2)
+    array([[1.  , 0.33],
+           [0.33, 1.  ]])
     """
 
-    _domain = SETS
-    _family: Any = JACCARD
+    def __init__(
+        self,
+        n_hashes: int = 128,
+        *,
+        weighted: bool = False,
+        algorithm: str = "independent",
+        n_bits: int | None = None,
+        encode: str = "ordinal",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        super().__init__(
+            n_hashes,
+            n_bits=n_bits,
+            encode=encode,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.weighted = weighted
+        self.algorithm = algorithm
+
+    @property
+    def _form(self) -> _Form:
+        """The form that the parameters name. Tags read it before ``fit`` has checked them."""
+        if self.weighted:
+            return _WEIGHTED
+        return _UNWEIGHTED.get(str(self.algorithm), _UNWEIGHTED["independent"])
+
+    @property
+    def _domain(self) -> Domain:  # type: ignore[override]
+        return self._form.metric.domain
+
+    @property
+    def _family(self) -> Hashable:  # type: ignore[override]
+        return self._form.metric.family
+
+    def _check_own_parameters(self) -> None:
+        check_option("algorithm", self.algorithm, _UNWEIGHTED)
+        if check_flag("weighted", self.weighted) and self.algorithm != "independent":
+            raise ValueError(
+                f"algorithm={self.algorithm!r} is for unweighted sets. With weighted=True leave "
+                "it at 'independent', whose cost already grows slowly with n_hashes."
+            )
+
+    def _independent(self) -> Self:
+        return clone(self).set_params(algorithm="independent")
 
     def _hash(self, rows: Rows) -> np.ndarray:
-        return independent_minima(rows.to_sparse(), self._seed, int(self.n_hashes))
+        return self._form.minima(rows.to_sparse(), self._seed, int(self.n_hashes))
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
-        return 1 - all_distances(Jaccard(), left, right)
+        return 1 - all_distances(self._form.metric, left, right)
 
-    def _costs(self, n_hashes: int) -> tuple[float, float]:
-        return independent_costs(n_hashes)
+    def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
+        return self._form.costs(n_hashes)

@@ -1,0 +1,79 @@
+"""MinHash at one hash an element: Fast Similarity Sketching (Dahlgaard, Knudsen and Thorup).
+
+In each round every element falls into one bin, with a random rank. A bin keeps the least rank
+of the first round that reaches it. A large set fills all bins in one round; a small one goes on
+until it has. No element is favoured, so two sets agree in a bin with exactly their Jaccard
+similarity, whatever their sizes.
+"""
+
+import numpy as np
+
+from sklearn_lsh._utils.jit import inline, kernel
+from sklearn_lsh._utils.mixing import draw, salt
+from sklearn_lsh._utils.rows import SparseRows
+from sklearn_lsh.hashers._minima import EMPTY
+
+#: The key of a bin that nothing has reached.
+UNFILLED = 2**63 - 1
+_CODE = 2**52 - 1
+_CHUNK = 512
+_HALF = np.uint64(32)
+
+
+@inline
+def clear_bins(keys: np.ndarray) -> None:
+    """Mark every bin as unfilled."""
+    for j in range(len(keys)):
+        keys[j] = UNFILLED
+
+
+@inline
+def first_unfilled(keys: np.ndarray, start: int) -> int:
+    """Find the first unfilled bin from ``start`` on, or give the number of bins."""
+    while start < len(keys) and keys[start] != UNFILLED:
+        start += 1
+    return start
+
+
+@inline
+def keys_to_codes(keys: np.ndarray) -> None:
+    """Keep the low 52 bits of each key, so that only an empty row has the code ``EMPTY``."""
+    for j in range(len(keys)):
+        keys[j] = EMPTY if keys[j] == UNFILLED else keys[j] & _CODE
+
+
+@kernel
+def _fill_bins(
+    starts: np.ndarray, columns: np.ndarray, seed: np.uint64, words: np.ndarray, out: np.ndarray
+) -> None:
+    """Write each row's codes. A key has the round in its high half and the rank in its low one."""
+    n_bins = np.uint64(out.shape[1])
+    for row in range(len(out)):
+        keys, elements = out[row], columns[starts[row] : starts[row + 1]]
+        clear_bins(keys)
+        turn = filled = 0
+        while len(elements) and filled < len(keys):
+            round_seed = draw(seed, turn)
+            for first in range(0, len(elements), _CHUNK):
+                chunk = elements[first : first + _CHUNK]
+                # Mixing vectorises and scattering does not, so each has a loop of its own.
+                for i in range(len(chunk)):
+                    word = draw(round_seed, chunk[i])
+                    words[i] = (word >> _HALF) * n_bins >> _HALF << _HALF | np.uint32(word)
+                for i in range(len(chunk)):
+                    at = words[i] >> _HALF
+                    keys[at] = min(keys[at], turn << 32 | np.int64(np.uint32(words[i])))
+            turn, filled = turn + 1, first_unfilled(keys, filled)
+        keys_to_codes(keys)
+
+
+def one_permutation_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
+    """Give the code of each row in each bin, or ``EMPTY``."""
+    out = np.empty((len(rows), n_hashes), dtype=np.int64)
+    _fill_bins(rows.starts, rows.columns, salt(seed, "bins"), np.empty(_CHUNK, np.uint64), out)
+    return out
+
+
+def one_permutation_costs(n_hashes: int) -> tuple[float, float]:
+    """Estimate the work for each entry and for each row."""
+    return 1.0, 20 + 1.5 * n_hashes * (np.log(n_hashes) + 1)

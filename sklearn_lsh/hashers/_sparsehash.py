@@ -1,0 +1,205 @@
+"""SparseHash: one bit a hash, for Jaccard similarity."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from sklearn_lsh._utils.parameters import check_option, is_auto
+from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.validation import SETS
+from sklearn_lsh.hashers._base import DistanceHasher
+from sklearn_lsh.hashers._codes import count_unequal_bits
+from sklearn_lsh.hashers._minima import independent_costs
+from sklearn_lsh.hashers._switches import direct_bits, window_bits, window_costs
+from sklearn_lsh.metrics._pairwise import all_distances
+from sklearn_lsh.metrics._sets import JACCARD, Jaccard
+from sklearn_lsh.theory._sparsehash import bit_agreement, check_gamma, sparsehash_gamma
+
+_ALGORITHMS = {"fast": window_bits, "direct": direct_bits}
+
+
+class SparseHashTransformer(DistanceHasher):
+    """Hash sets to single bits, each of which any element switches on with chance ``gamma``.
+
+    A row is the set of its non-zero columns. For sets of about one size, the bits estimate
+    Jaccard distance better than as many bits of MinHash do, unless the sets are nearly equal,
+    and long sketches cost far less. No one ``gamma`` suits sets of very different sizes: use
+    :class:`MinHashTransformer` for those.
+
+    Parameters
+    ----------
+    n_hashes : int, default=128
+        The number of bits for each row. An estimated distance has a standard error of about
+        ``0.8 / sqrt(n_hashes)`` at a distance of 0.5.
+    gamma : float or "auto", default="auto"
+        The chance that an element switches a given bit on, between 0 and 1. ``"auto"``
+        switches on half the bits of a set of the median fitted size, empty sets left out.
+        Sketches can be compared only if they share ``gamma_``, so give a number if you fit
+        more than once.
+    algorithm : {"fast", "direct"}, default="fast"
+        Each bit has the same law under both.
+
+        - ``"fast"`` hashes an element once for every ``1 / gamma`` bits, so a row costs about
+          ``size + n_hashes`` at the automatic ``gamma``. It is also the more accurate. Its
+          bits depend slightly on each other, and change with ``n_hashes``.
+        - ``"direct"`` hashes an element once for each bit, and its bits are independent.
+    n_bits : int, default=None
+        Has no effect, since a code is one bit already.
+    encode : {"ordinal", "packed", "onehot"}, default="ordinal"
+        Integers 0 and 1, eight bits to a byte for storage, or sparse indicators for a linear
+        model.
+    random_state : int, RandomState or Generator, default=None
+        Chooses the hash functions. An integer gives the same codes in every release.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    gamma_ : float
+        The ``gamma`` in use.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
+
+    Notes
+    -----
+    A bit of sets ``A`` and ``B`` agrees with probability
+    ``1 - q**len(A) - q**len(B) + 2 * q**len(A | B)``, where ``q = 1 - gamma``.
+
+    :meth:`estimate_distance` works the three sizes out from the shares of zero bits. It warns
+    of sketches that are almost all ones or all zeros, which say little about their sets.
+
+    References
+    ----------
+    Valsesia, Fosson, Ravazzi, Bianchi and Magli, "Analysis of SparseHash: an efficient
+    embedding of set-similarity via sparse projections", 2019. Their fast algorithm draws
+    windows that may overlap; those used here are disjoint.
+
+    Examples
+    --------
+    >>> from sklearn_lsh import ShingleVectorizer, SparseHashTransformer
+    >>> X = ShingleVectorizer("tokens").transform([range(0, 300), range(100, 400)])
+    >>> hasher = SparseHashTransformer(4096, encode="packed", random_state=0)
+    >>> sketches = hasher.fit_transform(X)
+    >>> sketches.shape, round(hasher.gamma_, 4)
+    ((2, 512), 0.0023)
+    >>> hasher.estimate_distance(sketches).round(1)
+    array([[0. , 0.5],
+           [0.5, 0. ]])
+    """
+
+    _domain = SETS
+    _family = JACCARD
+    _one_bit = True
+
+    def __init__(
+        self,
+        n_hashes: int = 128,
+        *,
+        gamma: float | str = "auto",
+        algorithm: str = "fast",
+        n_bits: int | None = None,
+        encode: str = "ordinal",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_hashes = n_hashes
+        self.gamma = gamma
+        self.algorithm = algorithm
+        self.n_bits = n_bits
+        self.encode = encode
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _check_own_parameters(self) -> None:
+        check_option("algorithm", self.algorithm, _ALGORITHMS)
+        if not is_auto("gamma", self.gamma):
+            check_gamma(self.gamma)
+
+    def _independent(self) -> Self:
+        return clone(self).set_params(algorithm="direct")
+
+    def _learn(self, rows: Rows) -> None:
+        if is_auto("gamma", self.gamma):
+            sizes = rows.to_sparse().sizes
+            self.gamma_ = sparsehash_gamma(np.median(sizes[sizes > 0]) if sizes.any() else 1)
+        else:
+            self.gamma_ = float(self.gamma)
+
+    def _hash(self, rows: Rows) -> np.ndarray:
+        switch = _ALGORITHMS[self.algorithm]
+        return switch(rows.to_sparse(), self._seed, int(self.n_hashes), self.gamma_)
+
+    def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
+        a, b = left.to_sparse().sizes[:, None], right.to_sparse().sizes
+        unions = np.rint((a + b) / (2 - all_distances(Jaccard(), left, right)))
+        return bit_agreement(a, b, unions, self.gamma_)
+
+    def _least_agreement(self, queries: Rows, reach: float) -> np.ndarray:
+        """Take the worse of the query's smallest subset and largest superset within reach.
+
+        Between them, as a row trades missing elements for extra ones, the chance of agreement
+        only rises and then falls.
+        """
+        sizes = queries.to_sparse().sizes
+        least = sizes * (1 - reach)
+        most = sizes / (1 - reach) if reach < 1 else np.inf
+        return np.minimum(
+            bit_agreement(sizes, least, sizes, self.gamma_),
+            bit_agreement(sizes, most, most, self.gamma_),
+        )
+
+    def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
+        if self.algorithm == "direct":
+            return independent_costs(n_hashes)
+        return window_costs(n_hashes, self.gamma_)
+
+    def _estimate(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+        n_bits = int(self.n_hashes)
+        blank = np.zeros((1, left.shape[1]), dtype=np.uint64)
+        left_ones, right_ones = count_unequal_bits(left, blank), count_unequal_bits(blank, right)
+        covered = []
+
+        def load(ones: np.ndarray) -> np.ndarray:
+            """Estimate a set's size, up to a factor. A full sketch is given half a zero."""
+            return np.log(n_bits / np.maximum(n_bits - ones, 0.5))
+
+        def estimate(block: slice) -> np.ndarray:
+            ones = (left_ones[block] + right_ones + count_unequal_bits(left[block], right)) >> 1
+            covered.append(ones.max() == n_bits)
+            union = load(ones)
+            differ = (union - load(left_ones[block])) + (union - load(right_ones))
+            return np.minimum(differ / np.where(ones, union, 1.0), 1.0)
+
+        distances = self._by_blocks(estimate, left, right)
+        self._warn_if_saturated(np.append(left_ones, right_ones), any(covered))
+        return distances
+
+    def _warn_if_saturated(self, ones: np.ndarray, is_covered: bool) -> None:
+        """Warn if few bits carry the estimate, or if some pair has no zero in common."""
+        few = min(self.n_hashes // 32, 8)
+        too_full = is_covered or ones.max() >= self.n_hashes - few
+        # A blank sketch is right for an empty set, so it takes a majority to be suspicious.
+        too_blank = ((ones > 0) & (ones <= few)).any() or (ones == 0).mean() > 0.5
+        if too_full and too_blank:
+            state, advice = "ones, others almost all zeros", "no one gamma suits their sizes, so"
+            advice += " raise n_hashes or use MinHashTransformer"
+        elif too_full:
+            state, advice = "ones", f"lower gamma from {self.gamma_:.3g}, or raise n_hashes"
+        elif too_blank:
+            state, advice = "zeros", f"raise gamma from {self.gamma_:.3g}, or raise n_hashes"
+        else:
+            return
+        warnings.warn(
+            f"Some sketches are saturated, almost all {state}, and their estimated distances "
+            f"are unreliable; {advice}.",
+            UserWarning,
+            stacklevel=4,
+        )
