@@ -1,8 +1,12 @@
 """Fast similarity search with locality-sensitive hashing, as scikit-learn estimators."""
 
 from sklearn_lsh import metrics, theory
+from sklearn_lsh.hashers._cosine import CosineLSH
+from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
+from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.metrics import FDivergence
 from sklearn_lsh.neighbors._deduplicator import Deduplicator
 from sklearn_lsh.neighbors._neighbors import LSHNeighbors
 from sklearn_lsh.text._vectorizer import ShingleVectorizer
@@ -10,8 +14,12 @@ from sklearn_lsh.text._vectorizer import ShingleVectorizer
 __version__ = "0.1.0"
 
 __all__ = [
+    "CosineLSH",
     "Deduplicator",
+    "EuclideanLSH",
+    "FDivergence",
     "HammingLSH",
+    "HellingerLSH",
     "LSHNeighbors",
     "MinHashTransformer",
     "ShingleVectorizer",

@@ -10,6 +10,7 @@ from typing import Any
 import numba
 
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -31,5 +32,14 @@ def float_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call. Its arithmetic is never reordered."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "fastmath": False}
-    return numba.njit(**_COMMON, **options)(function)
+    return numba.njit(**_COMMON, **_INLINED, fastmath=False)(function)
+
+
+def fused(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like :func:`inline`, but a product and a sum may share one instruction and one rounding."""
+    return numba.njit(**_COMMON, **_INLINED, fastmath={"contract"})(function)
+
+
+def template(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Paste a function into its kernels. It can take functions, and they can still be cached."""
+    return numba.njit(**_COMMON, inline="always")(function)

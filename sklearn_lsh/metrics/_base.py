@@ -68,7 +68,7 @@ class Metric(ABC):
         return None
 
     @abstractmethod
-    def reach(self, radius: float) -> float:
+    def reach(self, radius: Any) -> Any:
         """Give the largest base distance of a pair that lies within ``radius``."""
 
     @abstractmethod

@@ -7,13 +7,13 @@ of two terms that are never negative. It has no branch and calls no logarithm, s
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.jit import inline
+from sklearn_lsh._utils.jit import fused, inline
 
 _LN2 = 0.6931471805599453
 _TINY = 1e-300
 
 
-@inline
+@fused
 def _deviance(x: float, mean: float, gap: float) -> float:
     """Give ``x ln(x / mean) - gap``, where ``gap`` is ``x - mean`` without its rounding."""
     # Scaling by a power of two brings the ratio within 1.5 of 1, where ln is a short series in s.

@@ -43,7 +43,7 @@ def pairwise_distances(
         The first rows.
     Y : {array-like, sparse matrix} of shape (n_rows, n_features), default=None
         The second rows. None means ``X``.
-    metric : str, default="jaccard"
+    metric : str or FDivergence, default="jaccard"
         Any metric of :class:`~sklearn_lsh.LSHNeighbors`.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.

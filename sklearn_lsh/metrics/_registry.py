@@ -1,17 +1,32 @@
 """The table of metrics."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._divergences import (
+    GeneralisedJensenShannon,
+    Hellinger,
+    JensenShannon,
+    Triangular,
+)
+from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
 from sklearn_lsh.metrics._sets import Jaccard
+from sklearn_lsh.metrics._vectors import Cosine, Euclidean
 
 METRICS: dict[str, Callable[..., Metric]] = {
     "jaccard": Jaccard,
     "hamming": Hamming,
+    "cosine": Cosine,
+    "euclidean": Euclidean,
+    "hellinger": Hellinger,
+    "jensenshannon": JensenShannon,
+    "gjs": GeneralisedJensenShannon,
+    "triangular": Triangular,
 }
 
 
@@ -19,7 +34,10 @@ def get_metric(metric: Any, params: Any = None) -> Metric:
     """Build the metric that a user's ``metric`` and ``metric_params`` name."""
     if params is not None and not isinstance(params, Mapping):
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
-    build = METRICS[check_option("metric", metric, METRICS)]
+    if isinstance(metric, FDivergence):
+        build: Callable[..., Metric] = functools.partial(UserDivergence, metric)
+    else:
+        build = METRICS[check_option("metric", metric, METRICS)]
     signature = inspect.signature(build)
     try:
         signature.bind(**(params or {}))

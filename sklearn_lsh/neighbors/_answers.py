@@ -28,6 +28,12 @@ class Answers(NamedTuple):
     effort: np.ndarray
 
     @classmethod
+    def none(cls, n_queries: int) -> "Answers":
+        """No neighbours, at no cost."""
+        pairs = Pairs(np.zeros(n_queries + 1, dtype=np.int64), np.empty(0, dtype=np.int64))
+        return cls(pairs, np.empty(0), np.zeros((n_queries, 3)))
+
+    @classmethod
     def stack(cls, parts: Sequence["Answers"]) -> "Answers":
         """Join the answers of consecutive groups of queries."""
         if len(parts) == 1:
@@ -89,6 +95,17 @@ def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, n
     rows, kept = np.empty(room, dtype=np.int64), np.empty(room)
     _select(*pairs, values, k, float(request.radius), starts, rows, kept)
     return Pairs(starts, rows[: starts[-1]].copy()), kept[: starts[-1]].copy()
+
+
+def merge(parts: Sequence[Answers], request: Request) -> Answers:
+    """Keep the best of several answers to the same queries, from rows that do not overlap."""
+    effort = np.sum([part.effort for part in parts], axis=0)
+    filled = [part for part in parts if len(part.distances)] or parts[:1]
+    order = np.argsort(np.concatenate([part.pairs.queries for part in filled]), kind="stable")
+    rows = np.concatenate([part.pairs.rows for part in filled])[order]
+    pairs = Pairs(np.sum([part.pairs.starts for part in filled], axis=0), rows)
+    distances = np.concatenate([part.distances for part in filled])[order]
+    return Answers(*select(pairs, distances, request), effort)
 
 
 def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:

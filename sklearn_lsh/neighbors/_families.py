@@ -1,14 +1,21 @@
 """For each hash family, the exact search and the hashers that a plan starts from."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, NamedTuple
 
+from sklearn_lsh.hashers._cosine import CosineLSH
+from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
+from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.hashers._sign_sketch import SignSketch
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
 from sklearn_lsh.metrics._sets import JACCARD
 from sklearn_lsh.neighbors._overlap_finder import OverlapFinder
+from sklearn_lsh.neighbors._product_finder import ProductFinder
 
 
 class Family(NamedTuple):
@@ -22,6 +29,9 @@ class Family(NamedTuple):
 _FAMILIES: dict[Hashable, Family] = {
     JACCARD: Family(OverlapFinder, MinHashTransformer, MinHashTransformer),
     HAMMING: Family(OverlapFinder, HammingLSH, HammingLSH),
+    HELLINGER: Family(ProductFinder, HellingerLSH, partial(SignSketch, space=HELLINGER)),
+    EUCLIDEAN: Family(ProductFinder, EuclideanLSH, partial(SignSketch, space=EUCLIDEAN)),
+    COSINE: Family(ProductFinder, CosineLSH, partial(SignSketch, space=COSINE)),
 }
 
 

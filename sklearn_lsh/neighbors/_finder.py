@@ -1,7 +1,6 @@
 """The first stage of a search: something that proposes candidates."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import STEPS, Answers, Request, verify
 
 
-class Finder(ABC):
+class Finder:
     """Proposes candidates among ``points``, which :meth:`search` then verifies."""
 
     def __init__(self, metric: Metric, points: Points) -> None:
@@ -20,20 +19,28 @@ class Finder(ABC):
         """Mark the queries for which the candidates reach the promised recall."""
         return np.ones(len(queries), dtype=bool)
 
-    @abstractmethod
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
-        """Give candidates for consecutive groups of queries, and add their work to ``steps``."""
+        """Give candidates for consecutive groups of queries, and add their work to ``steps``.
+
+        A finder that needs distances before it can go on overrides :meth:`search` instead.
+        """
+        raise NotImplementedError
 
     def search(self, queries: Points, request: Request) -> Answers:
         """Answer the queries from their candidates alone."""
-        steps, parts, done = np.zeros(len(queries)), [], 0
-        for pairs in self.candidates(queries, request, steps):
+        steps = np.zeros(len(queries))
+        answers = self.verify_all(queries, self.candidates(queries, request, steps), request)
+        answers.effort[:, STEPS] += steps
+        return answers
+
+    def verify_all(self, queries: Points, groups: Iterable[Pairs], request: Request) -> Answers:
+        """Answer from the candidates of consecutive groups of queries."""
+        parts, done = [], 0
+        for pairs in groups:
             group = queries[done : done + pairs.n_queries]
             parts.append(verify(self.metric, group, self.points, pairs, request))
             done += pairs.n_queries
-        answers = Answers.stack(parts)
-        answers.effort[:, STEPS] += steps
-        return answers
+        return Answers.stack(parts)
 
 
 class ExactFinder(Finder):

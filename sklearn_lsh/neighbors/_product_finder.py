@@ -1,0 +1,99 @@
+"""Exact search for the metrics that a Euclidean distance bounds."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import DenseRows, Rows
+from sklearn_lsh.index._postings import invert
+from sklearn_lsh.index._products import sparse_products, take_nearest
+from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._embedding import SCALE
+from sklearn_lsh.metrics._screen import ROUNDING, sum_error
+from sklearn_lsh.metrics._vectors import EmbeddedMetric
+from sklearn_lsh.neighbors._answers import STEPS, Answers, Request, kth_values, merge
+from sklearn_lsh.neighbors._finder import ExactFinder
+
+#: The products that one thread holds at a time, and the dense rows that they span.
+_PRODUCTS, _TILE = 2**23, 2**15
+#: The steps for each term of a dense and of a sparse product, and for ranking a pair.
+_BLAS_COST, _POSTING_COST, _RANK_COST = 0.025, 1.0, 0.8
+
+
+class ProductFinder(ExactFinder):
+    """Takes every product, by BLAS or an inverted index, and measures what the bound lets through.
+
+    For k neighbours it measures the k nearest points first. Their k-th distance says how far
+    away a better row can lie.
+    """
+
+    metric: EmbeddedMetric
+    build_cost = 0.0
+
+    def __init__(self, metric: EmbeddedMetric, points: Points) -> None:
+        super().__init__(metric, points)
+        assert points.vectors is not None
+        self._vectors, self._lengths = points.vectors, metric.lengths(points)
+        self._empty = _empty(points)
+        self._tiles = [slice(0, len(points))]
+        if isinstance(self._vectors, DenseRows):
+            self._tiles = even_blocks(len(points), _TILE)
+        else:
+            self._postings = invert(self._vectors, np.arange(len(points)))
+        self._unsigned = _is_unsigned(metric, self._vectors)
+
+    def search(self, queries: Points, request: Request) -> Answers:
+        blocks = even_blocks(len(queries), _PRODUCTS / self._tiles[0].stop)
+        return Answers.stack([self._search_block(queries[block], request) for block in blocks])
+
+    def _search_block(self, queries: Points, request: Request) -> Answers:
+        assert queries.vectors is not None
+        margin, lengths = sum_error(queries.vectors) + ROUNDING, self.metric.lengths(queries)
+        # Rows that share no column tie, so the first k of them are all that can matter.
+        ties = self._unsigned and _is_unsigned(self.metric, queries.vectors)
+        rounds = [(request.k, -np.inf), (0, 0.0 if ties else -np.inf)][: 2 if request.k else 1]
+        best = Answers.none(len(queries))
+        for tile in self._tiles:
+            products, steps = self._products(queries, queries.vectors, tile)
+            best.effort[:, STEPS] += steps + _RANK_COST * products.shape[1]
+            for k, floor in rounds:
+                radii = np.full(len(queries), request.radius)
+                if request.k:
+                    radii = kth_values(best.pairs, best.distances, request.k)
+                sides, reaches = (lengths, self._lengths[tile]), self.metric.reach(radii)
+                found = take_nearest(products, sides, margin, reaches, k, floor)
+                best = merge([best, self._verify(queries, found, tile.start, request)], request)
+        return best
+
+    def _products(self, queries: Points, vectors: Rows, tile: slice) -> tuple[np.ndarray, float]:
+        """Give the products with a tile of rows, and the steps that one query's took."""
+        if isinstance(self._vectors, DenseRows):
+            rows = self._vectors.values[tile]
+            products, steps = vectors.to_dense().values @ rows.T, _BLAS_COST * rows.size
+        else:
+            products, n_read = sparse_products(vectors.to_sparse(), self._postings, tile.stop)
+            steps = _POSTING_COST * n_read / len(vectors)
+        if (empty := _empty(queries)).any():
+            products[np.ix_(empty, self._empty[tile])] = 1
+        return products, steps
+
+    def _verify(
+        self, queries: Points, found: Iterator[Pairs], first_row: int, request: Request
+    ) -> Answers:
+        renumbered = (Pairs(starts, rows + first_row) for starts, rows in found)
+        return self.verify_all(queries, renumbered, request)
+
+
+def _empty(points: Points) -> np.ndarray:
+    assert points.summary is not None
+    return points.summary[:, SCALE] == 0
+
+
+def _is_unsigned(metric: EmbeddedMetric, vectors: Rows) -> bool:
+    """Tell whether a product of zero puts a pair at the distance of rows that share nothing."""
+    if metric.apart is None or not metric.domain.signed:
+        return metric.apart is not None
+    values = vectors.values if isinstance(vectors, DenseRows) else vectors.trimmed().weights
+    return bool(values.min(initial=0) >= 0)
