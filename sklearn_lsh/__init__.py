@@ -6,6 +6,7 @@ from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
 from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.hashers._sparsehash import SparseHashTransformer
 from sklearn_lsh.metrics import FDivergence
 from sklearn_lsh.neighbors._deduplicator import Deduplicator
 from sklearn_lsh.neighbors._neighbors import LSHNeighbors
@@ -23,6 +24,7 @@ __all__ = [
     "LSHNeighbors",
     "MinHashTransformer",
     "ShingleVectorizer",
+    "SparseHashTransformer",
     "metrics",
     "theory",
 ]

@@ -17,9 +17,11 @@ from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
 from sklearn_lsh.metrics._sets import Jaccard
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
+from sklearn_lsh.metrics._weighted import WeightedJaccard
 
 METRICS: dict[str, Callable[..., Metric]] = {
     "jaccard": Jaccard,
+    "weighted_jaccard": WeightedJaccard,
     "hamming": Hamming,
     "cosine": Cosine,
     "euclidean": Euclidean,

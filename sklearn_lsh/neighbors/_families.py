@@ -14,8 +14,10 @@ from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
 from sklearn_lsh.metrics._sets import JACCARD
+from sklearn_lsh.metrics._weighted import WEIGHTED_JACCARD
 from sklearn_lsh.neighbors._overlap_finder import OverlapFinder
 from sklearn_lsh.neighbors._product_finder import ProductFinder
+from sklearn_lsh.neighbors._weighted_finder import WeightedFinder
 
 
 class Family(NamedTuple):
@@ -26,8 +28,11 @@ class Family(NamedTuple):
     for_sketch: Callable[[], Any]
 
 
+_WEIGHTED_MINHASH = partial(MinHashTransformer, weighted=True)
+
 _FAMILIES: dict[Hashable, Family] = {
     JACCARD: Family(OverlapFinder, MinHashTransformer, MinHashTransformer),
+    WEIGHTED_JACCARD: Family(WeightedFinder, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
     HAMMING: Family(OverlapFinder, HammingLSH, HammingLSH),
     HELLINGER: Family(ProductFinder, HellingerLSH, partial(SignSketch, space=HELLINGER)),
     EUCLIDEAN: Family(ProductFinder, EuclideanLSH, partial(SignSketch, space=EUCLIDEAN)),

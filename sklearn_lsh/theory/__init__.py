@@ -6,12 +6,25 @@ from sklearn_lsh.theory._divergences import (
     gjs_bounds,
     transfer_sensitivity,
 )
+from sklearn_lsh.theory._exponent import asymptotic_K_L, lsh_exponent
+from sklearn_lsh.theory._sparsehash import (
+    sparsehash_agreement,
+    sparsehash_gamma,
+    sparsehash_min_hashes,
+    sparsehash_table_ratio,
+)
 
 __all__ = [
+    "asymptotic_K_L",
     "bucket_collision_probability",
     "choose_K_L",
     "gjs_bounds",
+    "lsh_exponent",
     "n_tables",
     "s_curve",
+    "sparsehash_agreement",
+    "sparsehash_gamma",
+    "sparsehash_min_hashes",
+    "sparsehash_table_ratio",
     "transfer_sensitivity",
 ]
