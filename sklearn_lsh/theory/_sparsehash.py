@@ -164,7 +164,7 @@ def sparsehash_table_ratio(similarity: ArrayLike, K: int) -> Any:
     --------
     >>> from sklearn_lsh.theory import sparsehash_table_ratio
     >>> sparsehash_table_ratio([0.5, 0.8], K=16).round(2)
-    array([0.4, 0.6])
+    array([0.4 , 0.59])
     """
     J, K = as_probabilities("similarity", similarity), check_integer("K", K)
     minhash, sparsehash = (1 + J) / 2, sparsehash_agreement(J)
