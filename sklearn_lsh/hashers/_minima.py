@@ -6,14 +6,33 @@ import numpy as np
 
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import even_blocks
-from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import draw, salt, stream
 from sklearn_lsh._utils.rows import SparseRows, frozen
 
 #: The code of an empty set under every form of MinHash. No other set has it.
 EMPTY = 2**53 - 1
-_LANES = 32
+_LANES, _WIDE = 32, 64
 _CHUNK = 1024
+
+
+@inline
+def _lower(least: np.ndarray, factors: np.ndarray, mixed: np.ndarray) -> None:
+    """Lower each ``least[j]`` to the least ``factors[j] * mixed[i]`` (mod 2^32).
+
+    The running minima of 64 hashes, or of the last 32, stay in registers while elements pass.
+    """
+    for j in range(0, len(factors) - _LANES, _WIDE):
+        factor, running = simd.load(factors, j, _WIDE), simd.load(least, j, _WIDE)
+        for i in range(len(mixed)):
+            running = simd.minimum(running, factor * simd.splat(mixed[i], factor))
+        simd.store(least, j, running)
+    if len(factors) & _LANES:
+        j = len(factors) - _LANES
+        last_factor, last = simd.load(factors, j, _LANES), simd.load(least, j, _LANES)
+        for i in range(len(mixed)):
+            last = simd.minimum(last, last_factor * simd.splat(mixed[i], last_factor))
+        simd.store(least, j, last)
 
 
 @kernel
@@ -25,30 +44,25 @@ def _independent_minima(
     scratch: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Write the minimum of ``factors[j] * low + high`` (mod 2^32) over each row's elements.
+    """Write each row's minima. ``factors`` are odd, and padded to a multiple of 32.
 
-    ``low`` and ``high`` are the halves of an element mixed once. ``factors`` is padded to a
-    multiple of 32, since 32 running minima stay in registers while the elements pass by.
+    An element is mixed once, to an odd 32-bit number. A factor permutes those numbers, so one
+    multiplication makes a hash that favours no element.
     """
-    mixed, least = scratch[: 2 * _CHUNK], scratch[2 * _CHUNK :]
+    mixed, least = scratch[:_CHUNK], scratch[_CHUNK:]
     for row in range(len(out)):
         for j in range(len(least)):
             least[j] = 0xFFFFFFFF
         for first in range(starts[row], starts[row + 1], _CHUNK):
-            chunk = columns[first : min(first + _CHUNK, starts[row + 1])]
+            size = min(_CHUNK, starts[row + 1] - first)
+            # Mixing a few of the next row's elements costs less than a scalar remainder.
+            chunk = columns[first : first + size + -size % 16]
             for i in range(len(chunk)):
-                word = draw(seed, chunk[i])
-                mixed[2 * i], mixed[2 * i + 1] = word, word >> np.uint64(32)
-            for j in range(0, len(factors), _LANES):
-                factor, running = simd.load(factors, j, _LANES), simd.load(least, j, _LANES)
-                for i in range(len(chunk)):
-                    low, high = mixed[2 * i], mixed[2 * i + 1]
-                    hashed = factor * simd.splat(low, factor) + simd.splat(high, factor)
-                    running = simd.minimum(running, hashed)
-                simd.store(least, j, running)
-        is_empty = starts[row] == starts[row + 1]
-        for j in range(out.shape[1]):
-            out[row, j] = EMPTY if is_empty else np.int64(least[j])
+                mixed[i] = draw(seed, chunk[i]) >> np.uint64(32) | np.uint64(1)
+            _lower(least, factors, mixed[:size])
+        codes, is_empty = out[row], starts[row] == starts[row + 1]
+        for j in range(len(codes)):
+            codes[j] = EMPTY if is_empty else np.int64(least[j])
 
 
 @functools.lru_cache(maxsize=8)
@@ -58,7 +72,7 @@ def _factors(seed: int, n_hashes: int) -> np.ndarray:
 
 
 def independent_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
-    """Give the least 32-bit hash of each row under each function, or ``EMPTY``."""
+    """Give the least hash of each row under each function, an odd 32-bit number, or ``EMPTY``."""
     factors, elements = _factors(seed, n_hashes), salt(seed, "elements")
     n_entries = int(rows.starts[-1] - rows.starts[0])
     parts = []
@@ -66,11 +80,11 @@ def independent_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray
     for part in even_blocks(n_hashes, _LANES * (2**27 // (n_entries + 1) + 1)):
         parts.append(np.empty((len(rows), part.stop - part.start), dtype=np.int64))
         padded = factors[part.start : part.stop + -part.stop % _LANES]
-        scratch = np.empty(2 * _CHUNK + len(padded), dtype=np.uint32)
+        scratch = np.empty(_CHUNK + len(padded), dtype=np.uint32)
         _independent_minima(rows.starts, rows.columns, elements, padded, scratch, parts[-1])
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def independent_costs(n_hashes: int) -> tuple[float, float]:
     """Estimate the work for each entry and for each row."""
-    return 1 + 0.035 * (n_hashes + -n_hashes % _LANES), 20 + 0.4 * n_hashes
+    return 1 + 0.027 * (n_hashes + -n_hashes % _LANES), 20 + 0.4 * n_hashes

@@ -15,9 +15,9 @@ _CHUNK = 512
 
 @functools.lru_cache(maxsize=8)
 def _thresholds(seed: int, n_hashes: int, gamma: float) -> np.ndarray:
-    """Round ``gamma * 2**32`` up or down at random, so that a tiny one is right on average."""
+    """Cut off a share ``gamma`` of the odd hashes, rounded at random so a tiny one is unbiased."""
     offsets = (stream(seed, "thresholds", n_hashes) >> np.uint64(44)) * 2.0**-20
-    return frozen(np.floor(gamma * 2.0**32 + offsets), np.int64)
+    return frozen(2 * np.floor(gamma * 2.0**31 + offsets), np.int64)
 
 
 def direct_bits(rows: SparseRows, seed: int, n_hashes: int, gamma: float) -> np.ndarray:
