@@ -10,9 +10,11 @@ from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh._utils.validation import SYMBOLS
 from sklearn_lsh.metrics._aligned import Aligned, compare, merge_cost
 from sklearn_lsh.metrics._base import OverlapMetric, Points
+from sklearn_lsh.metrics._sets import widen_sparingly
 
-#: The hash family of Hamming distance on values.
-HAMMING = "hamming"
+#: The hash family of Hamming distance, and of the set metrics that rise with it. A hasher of values
+#: sees sets as zeros and ones, and a hasher of sets agrees at least as often as one of values.
+HAMMING = (1.0, 1.0)
 
 
 @kernel
@@ -40,8 +42,7 @@ class Hamming(OverlapMetric):
     """SciPy's Hamming distance on values."""
 
     domain = SYMBOLS
-    family = HAMMING
-    agreement_weights = (1.0, 1.0)
+    family = agreement_weights = HAMMING
     largest = 1.0
 
     def as_sets(self, rows: Rows) -> SparseRows:
@@ -65,8 +66,7 @@ class Hamming(OverlapMetric):
         return min(radius, 1.0)
 
     def widen(self, radius: float) -> float:
-        # Among 2^62 columns whole distances are below the usual allowance for rounding.
-        return radius + min(super().widen(radius) - radius, radius * 1e-9)
+        return widen_sparingly(radius, super().widen(radius))
 
     def pair_cost(self, points: Points) -> float:
         return merge_cost(points.rows)

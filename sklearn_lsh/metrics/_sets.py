@@ -1,13 +1,18 @@
 """Rational distances between sets, of which Jaccard's is one."""
 
+from typing import Any
+
 import numpy as np
 
 from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh._utils.validation import SETS
 from sklearn_lsh.metrics._base import OverlapMetric, Points
+from sklearn_lsh.theory._rational import SetSimilarity
 
 #: The hash family of Jaccard, and of every metric that rises with it.
 JACCARD = (1.0, 0.0)
@@ -61,22 +66,49 @@ def count_overlaps(queries: Rows, rows: Rows, pairs: Pairs) -> tuple[np.ndarray,
     return both, differ
 
 
-class Jaccard(OverlapMetric):
-    """The share of two sets' union that is in just one of them."""
+class Rational(OverlapMetric):
+    """One minus a rational or root similarity, searched through its base distance."""
 
     domain = SETS
-    family = agreement_weights = JACCARD
-    largest = 1.0
+
+    def __init__(self, similarity: Any, alpha: float = 1.0) -> None:
+        self.similarity = SetSimilarity.of(similarity, alpha)
+        self.family = self.agreement_weights = self.similarity.base_weights
+        self.largest = self.similarity.largest
 
     def as_sets(self, rows: Rows) -> SparseRows:
-        return rows.to_sparse()
+        sets = rows.to_sparse()
+        if not self.similarity.is_flat:
+            return sets
+        # Overlaps do not count, so each row becomes one element, which only its ties share.
+        names = fingerprints(sets, SERIAL) >> np.uint64(2) if self.largest else np.zeros(len(sets))
+        return SparseRows(np.arange(len(sets) + 1), names.astype(np.int64), None, 2**62)
+
+    def universe(self, rows: Rows) -> float:
+        return 2.0**62 if self.similarity.is_flat else super().universe(rows)
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         both, differ = count_overlaps(queries.rows, points.rows, pairs)
-        return differ / np.maximum(both + differ, 1)
+        return self.similarity.distance(both, differ, points.rows.n_features)
 
     def reach(self, radius: float) -> float:
-        return min(radius, 1.0)
+        return self.similarity.reach(radius)
+
+    def widen(self, radius: float) -> float:
+        widened = super().widen(radius)
+        return widen_sparingly(radius, widened) if self.similarity.y else widened
 
     def pair_cost(self, points: Points) -> float:
         return 40 + points.rows.mean_size
+
+
+def widen_sparingly(radius: float, widened: float) -> float:
+    """Limit the allowance for rounding: among 2^62 columns, whole distances are below it."""
+    return radius + min(widened - radius, radius * 1e-9)
+
+
+class Jaccard(Rational):
+    """The share of two sets' union that is in just one of them."""
+
+    def __init__(self) -> None:
+        super().__init__("jaccard")
