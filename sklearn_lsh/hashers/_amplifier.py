@@ -1,0 +1,90 @@
+"""The hash of ``f(S)``: draw a degree from the PGF ``f``, and join so many hashes of ``S``."""
+
+import functools
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.fingerprints import fingerprints
+from sklearn_lsh._utils.parameters import check_real
+from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh.hashers._base import DistanceHasher
+from sklearn_lsh.hashers._joining import JOIN_COST, Joiner
+from sklearn_lsh.theory._pgf import PGF
+from sklearn_lsh.theory._series import ROUNDING
+from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
+
+#: The limit on the base hashes that one row is expected to need.
+MAX_BASE_HASHES = 2**23
+
+
+@functools.lru_cache(maxsize=16)
+def _affordable(function: PGF, tol: float, n_hashes: int) -> PGF:
+    """Cut a heavy tail at ``tol``. A light one costs next to nothing, so it stays exact."""
+    max_mean = max(MAX_BASE_HASHES / n_hashes, 1.0)
+    degree = cut_degree(function, tails_until(function, tol), tol, max_mean)
+    further = tails_until(function, 0.0, min(16 * degree + 64, MAX_DEGREE))
+    is_light = further[-1] <= ROUNDING and function.mean <= max_mean
+    return function if is_light else function.truncate(tol)
+
+
+class Amplifier(DistanceHasher):
+    """A hasher whose law is a PGF of the law of some base hashes."""
+
+    tol: float
+
+    @abstractmethod
+    def _function(self) -> PGF:
+        """Give the PGF that the parameters name."""
+
+    @abstractmethod
+    def _base_codes(self, rows: Rows, queries: bool) -> np.ndarray:
+        """Give ``n_base_hashes_`` independent codes for each row."""
+
+    @abstractmethod
+    def _base_agreement(self, left: Rows, right: Rows) -> np.ndarray:
+        """Give the chance that one of them agrees, for all pairs."""
+
+    @abstractmethod
+    def _base_costs(self, n_hashes: Any) -> tuple[Any, Any]:
+        """Estimate the work of so many."""
+
+    def _check_own_parameters(self) -> None:
+        check_real("tol", self.tol, 0, 1, "[)")
+
+    def _learn(self, rows: Rows) -> None:
+        self.function_ = _affordable(self._function(), float(self.tol), int(self.n_hashes))
+        self.degrees_ = self.function_.sample(self.n_hashes, random_state=self._seed)
+        self.n_base_hashes_ = int(np.maximum(self.degrees_, 0).sum())
+
+    def _hash(self, rows: Rows) -> np.ndarray:
+        return self._join(rows, queries=False)
+
+    def _hash_queries(self, rows: Rows) -> np.ndarray:
+        return self._join(rows, queries=True)
+
+    def _join(self, rows: Rows, queries: bool) -> np.ndarray:
+        joiner, whole = Joiner(len(rows), self.n_hashes, self._seed), self.degrees_ < 0
+        if self.n_base_hashes_:
+            joiner.add(self._base_codes(rows, queries), np.maximum(self.degrees_, 0), "base")
+        if whole.any():
+            joiner.add(np.repeat(_names(rows)[:, None], whole.sum(), axis=1), whole, "rows")
+        return joiner.finish()
+
+    def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
+        chance = self.function_(self._base_agreement(left, right))
+        if rest := 1 - self.function_(1.0):
+            chance += rest * (_names(left)[:, None] == _names(right))
+        return np.minimum(chance, 1.0)
+
+    def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
+        n_base = n_hashes * self.n_base_hashes_ // len(self.degrees_) + 1
+        per_entry, per_row = self._base_costs(n_base)
+        return per_entry, per_row + JOIN_COST * (n_base + n_hashes)
+
+
+def _names(rows: Rows) -> np.ndarray:
+    """Hash each whole row."""
+    return fingerprints(rows.to_sparse(), SERIAL).view(np.int64)
