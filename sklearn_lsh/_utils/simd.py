@@ -1,8 +1,8 @@
-"""Short integer vectors and single machine instructions, for use inside kernels.
+"""Short vectors and single machine instructions, for use inside kernels.
 
 The automatic vectoriser cannot keep a vector in a register across an outer loop, which the
 hottest kernels need. These are LLVM's portable vectors: it maps them to AVX2, AVX-512 or NEON.
-They support ``+ * & | ^``, lane by lane and wrapping round.
+They support ``+ * & | ^``, lane by lane and wrapping round; vectors of float32 support ``+ - *``.
 """
 
 import operator
@@ -25,7 +25,8 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: _Vector) -> None:
-        element = ir.IntType(vector.dtype.bitwidth)
+        is_float = vector.dtype == types.float32
+        element = ir.FloatType() if is_float else ir.IntType(vector.dtype.bitwidth)
         super().__init__(manager, vector, ir.VectorType(element, vector.lanes))
 
 
@@ -90,14 +91,15 @@ def _lanewise(instruction: Any) -> Any:
     return apply
 
 
-def _define(symbols: tuple[Any, ...], instruction: Any) -> None:
+def _define(symbols: tuple[Any, ...], instruction: Any, floats: bool = False) -> None:
     apply = _lanewise(instruction)
 
     def choose(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:
             return apply(left, right)
 
-        return implementation if isinstance(left, _Vector) and left == right else None
+        fits = isinstance(left, _Vector) and (left.dtype == types.float32) == floats
+        return implementation if fits and left == right else None
 
     for symbol in symbols:
         overload(symbol, inline="always")(choose)
@@ -108,6 +110,9 @@ _define((operator.mul,), ir.IRBuilder.mul)
 _define((operator.and_, operator.iand), ir.IRBuilder.and_)
 _define((operator.or_, operator.ior), ir.IRBuilder.or_)
 _define((operator.xor, operator.ixor), ir.IRBuilder.xor)
+_define((operator.add, operator.iadd), ir.IRBuilder.fadd, floats=True)
+_define((operator.sub,), ir.IRBuilder.fsub, floats=True)
+_define((operator.mul,), ir.IRBuilder.fmul, floats=True)
 
 #: The unsigned minimum of each pair of lanes.
 minimum = _lanewise(lambda builder, a, b: _call(builder, "umin", a.type, a, b))
@@ -135,6 +140,18 @@ def any_bit(typer: Any, vector: Any) -> Any:
         return builder.icmp_unsigned("!=", merged, merged.type(0))
 
     return types.boolean(vector), emit
+
+
+@intrinsic
+def at_most(typer: Any, vector: Any, limits: Any) -> Any:
+    """Give a word with a bit for each lane, float or signed, that does not exceed its limit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        compare = builder.fcmp_ordered if vector.dtype == types.float32 else builder.icmp_signed
+        bits = builder.bitcast(compare("<=", *args), ir.IntType(vector.lanes))
+        return builder.zext(bits, _INT64)
+
+    return types.int64(vector, vector), emit
 
 
 @intrinsic

@@ -1,7 +1,8 @@
 """The signs of rotated dense vectors, in O(n log n) a row.
 
-Three rounds of random signs and a Hadamard transform are as good as a random rotation (Andoni,
-Indyk, Laarhoven, Razenshteyn and Schmidt, "Practical and Optimal LSH for Angular Distance").
+A round flips random signs and takes a Hadamard transform. The first spreads a vector over all
+coordinates, so that each coordinate of a later round is close to a normal projection (Ailon and
+Chazelle, "The Fast Johnson-Lindenstrauss Transform and Approximate Nearest Neighbors").
 """
 
 import functools
@@ -13,7 +14,7 @@ from sklearn_lsh._utils.mixing import stream
 from sklearn_lsh._utils.rows import frozen
 
 #: The rounds before the first whose signs are kept.
-_WARM_UP = 2
+_WARM_UP = 1
 
 
 @inline
@@ -83,4 +84,4 @@ def rotated_signs(
 def rotation_cost(n_features: int, n_bits: int) -> float:
     """Estimate the work for each row."""
     size = _size(n_features)
-    return 0.06 * size * np.log2(size) * (_WARM_UP + np.ceil(n_bits / size))
+    return 0.1 * size * np.log2(size) * (_WARM_UP + np.ceil(n_bits / size))

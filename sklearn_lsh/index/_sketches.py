@@ -14,10 +14,9 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
-from sklearn_lsh._utils.rows import aligned_zeros, frozen, starts_of
+from sklearn_lsh._utils.rows import frozen, sizes_of, starts_of
+from sklearn_lsh.index._bundles import LANES, STRIDE, bundle, bundle_distances, distances_to_all
 
-#: The words that one step of a comparison reads.
-STRIDE = 8
 _TRAINING_ROWS_PER_CELL = 32
 _TRAINING_ROUNDS = 4
 
@@ -73,20 +72,15 @@ def keep_nearest(pairs: Pairs, distances: np.ndarray, count: int, n_bits: int) -
     return pairs.where(distances <= np.repeat(cuts, pairs.sizes))
 
 
-@kernel
-def _assign(words: np.ndarray, centres: np.ndarray, cells: np.ndarray) -> None:
-    for row in range(len(words)):
-        best = 1 << 62
-        for cell in range(len(centres)):
-            best = min(best, _distance(words, row, centres, cell) << 32 | cell)
-        cells[row] = best & 0xFFFFFFFF
-
-
 def nearest_cells(words: np.ndarray, centres: np.ndarray, runner: Runner) -> np.ndarray:
     """Give each sketch's nearest centre."""
-    cells = np.empty(len(words), dtype=np.int64)
-    blocks = even_blocks(len(words), 2**26 / centres.size)
-    runner.map(lambda b: _assign(frozen(words[b]), frozen(centres), cells[b]), blocks, "Grouping")
+    cells, bundles = np.empty(len(words), dtype=np.int64), bundle(centres)
+
+    def assign(block: slice) -> None:
+        cells[block] = distances_to_all(words[block], bundles, len(centres)).argmin(axis=1)
+
+    blocks = even_blocks(len(words), 2**17 / len(centres))
+    runner.for_size(len(words) * centres.size / 4).map(assign, blocks, "Grouping")
     return cells
 
 
@@ -106,13 +100,15 @@ def train_centres(words: np.ndarray, runner: Runner) -> np.ndarray:
 
 
 class Cells(NamedTuple):
-    """Cell ``c`` holds ``words[starts[c]:starts[c + 1]]``, the sketches of those ``rows``."""
+    """Cell ``c`` holds ``rows[starts[c]:starts[c + 1]]``."""
 
+    #: The sketches of ``rows``, in bundles.
     words: np.ndarray
     rows: np.ndarray
     starts: np.ndarray
     centres: np.ndarray
-    #: ``levels[scales[c], d]`` ranks a sketch of cell ``c`` that differs in ``d`` bits.
+    #: ``levels[scales[c], d]`` ranks a sketch of cell ``c`` that differs in ``d`` bits. It
+    #: never falls as ``d`` rises.
     levels: np.ndarray
     scales: np.ndarray
 
@@ -122,16 +118,15 @@ class Cells(NamedTuple):
     ) -> "Cells":
         """Order sketches by cell. ``levels`` has one row, or one for each cell."""
         order = np.argsort(cells, kind="stable")
-        ordered = np.take(words, order, axis=0, out=aligned_zeros(words.shape), mode="clip")
+        ordered = bundle(words.take(order, axis=0))
         starts = starts_of(np.bincount(cells, minlength=len(centres)))
         scales = np.arange(len(centres)) % len(levels)
         return cls(*map(frozen, (ordered, order, starts, centres, levels, scales)))
 
     def by_nearness(self, queries: np.ndarray) -> np.ndarray:
         """List the cells for each query, the nearest first."""
-        pairs = Pairs.full(len(queries), len(self.centres))
-        distances = sketch_distances(queries, self.centres, pairs).astype(np.uint16)
-        return np.argsort(distances.reshape(len(queries), -1), axis=1, kind="stable")
+        distances = distances_to_all(queries, bundle(self.centres), len(self.centres))
+        return np.argsort(distances.astype(np.uint16), axis=1, kind="stable")
 
     def scan(
         self, queries: np.ndarray, visits: np.ndarray, count: int, cuts: np.ndarray
@@ -142,22 +137,26 @@ class Cells(NamedTuple):
         """
         levels = np.empty(len(self.rows) + 1, dtype=np.int32)
         tally = np.empty(int(self.levels.max()) + 1, dtype=np.int64)
-        arguments = (self, frozen(queries), frozen(visits), count, cuts, levels, tally)
+        scratch = levels, tally, np.empty(LANES, dtype=np.uint64)
+        arguments = (self, frozen(queries), frozen(visits), count, cuts, scratch)
         return buffered(lambda *buffer: _scan(*arguments, *buffer), len(queries), len(self.rows))
 
     def all_levels(self, query: np.ndarray) -> np.ndarray:
         """Give the level of every sketch, in the order of ``rows``, for one query."""
-        out = np.empty(len(self.rows), dtype=np.int64)
-        _all_levels(self, frozen(query[None]), out)
-        return out
+        distances = distances_to_all(query[None], self.words, len(self.rows))[0]
+        if len(self.levels) == 1:
+            return self.levels[0].take(distances)
+        return self.levels[np.repeat(self.scales, sizes_of(self.starts)), distances]
 
 
-@kernel
-def _all_levels(cells: Cells, query: np.ndarray, out: np.ndarray) -> None:
-    for cell in range(len(cells.centres)):
-        scale = cells.levels[cells.scales[cell]]
-        for at in range(cells.starts[cell], cells.starts[cell + 1]):
-            out[at] = scale[_distance(query, 0, cells.words, at)]
+@inline
+def _most_bits(scale: np.ndarray, cut: int) -> int:
+    """Give the largest distance whose level is within the cut, or -1."""
+    low, high = -1, len(scale) - 1
+    while low < high:
+        middle = (low + high + 1) >> 1
+        low, high = (middle, high) if scale[middle] <= cut else (low, middle - 1)
+    return low
 
 
 @kernel
@@ -167,28 +166,36 @@ def _scan(
     visits: np.ndarray,
     count: int,
     cuts: np.ndarray,
-    levels: np.ndarray,
-    tally: np.ndarray,
+    scratch: tuple[np.ndarray, np.ndarray, np.ndarray],
     first: int,
     starts: np.ndarray,
     rows: np.ndarray,
 ) -> int:
     """Keep rows at or below a cut, which falls whenever ``count`` of them lie beneath it."""
-    out, words = 0, cells.words
+    out, (levels, tally, bits) = 0, scratch
     for query in range(first, len(queries)):
         tally[:] = 0
         cut, kept, listed = min(cuts[query], len(tally) - 1), 0, 0
         for cell in visits[query]:
             scale = cells.levels[cells.scales[cell]]
-            for at in range(cells.starts[cell], cells.starts[cell + 1]):
-                level = scale[np.uint64(_distance(queries, query, words, at))]
-                if level <= cut:
-                    rows[out + listed], levels[listed] = at, level
-                    tally[level] += 1
-                    listed, kept = listed + 1, kept + 1
-                    while kept - tally[cut] >= count:
-                        kept -= tally[cut]
-                        cut -= 1
+            start, end, most = cells.starts[cell], cells.starts[cell + 1], _most_bits(scale, cut)
+            for chosen in range(start // LANES, (end + LANES - 1) // LANES):
+                distances = bundle_distances(queries[query], cells.words, chosen)
+                near = simd.at_most(distances, simd.splat(most, distances))
+                if near:
+                    simd.store(bits, 0, distances)
+                while near:
+                    lane = simd.lowest_bit(near)
+                    near &= near - 1
+                    at, level = chosen * LANES + lane, scale[bits[lane]]
+                    if start <= at < end and level <= cut:
+                        rows[out + listed], levels[listed] = at, level
+                        tally[level] += 1
+                        listed, kept = listed + 1, kept + 1
+                        while kept - tally[cut] >= count:
+                            kept, cut = kept - tally[cut], cut - 1
+                        while most >= 0 and scale[most] > cut:
+                            most -= 1
         begin = out
         for i in range(listed):
             rows[out] = cells.rows[rows[begin + i]]

@@ -18,9 +18,9 @@ from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, LIFT, SCALE, norma
 
 @template
 def fetch_next(aligned: Aligned, pair: int) -> None:
-    """Start loading the next pair's fitted row, which lies anywhere in memory."""
-    coming = min(pair + 1, len(aligned.lengths) - 1)
-    for offset in range(0, min(aligned.lengths[coming], 1024), 64 // aligned.right.itemsize):
+    """Start loading a coming pair's fitted row; the processor follows on from its first lines."""
+    coming = min(pair + 2, len(aligned.lengths) - 1)
+    for offset in (0, 64 // aligned.right.itemsize, 128 // aligned.right.itemsize):
         simd.prefetch(aligned.right, aligned.right_at[coming] + offset)
 
 

@@ -10,7 +10,7 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers import _codes
 from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.index._sketches import STRIDE
+from sklearn_lsh.index._bundles import STRIDE
 from sklearn_lsh.metrics._base import Metric
 
 _CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")

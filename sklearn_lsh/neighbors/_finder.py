@@ -4,7 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import STEPS, Answers, Request, verify
 
@@ -19,6 +21,10 @@ class Finder:
         """Mark the queries for which the candidates reach the promised recall."""
         return np.ones(len(queries), dtype=bool)
 
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        """Give an order in which the queries share the most cached rows, if that is worth it."""
+        return None
+
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         """Give candidates for consecutive groups of queries, and add their work to ``steps``.
 
@@ -32,6 +38,10 @@ class Finder:
         answers = self.verify_all(queries, self.candidates(queries, request, steps), request)
         answers.effort[:, STEPS] += steps
         return answers
+
+    def steps(self, queries: Points, request: Request) -> float:
+        """Give the mean work of a query like these."""
+        return float(self.search(queries, request).effort[:, STEPS].mean())
 
     def verify_all(self, queries: Points, groups: Iterable[Pairs], request: Request) -> Answers:
         """Answer from the candidates of consecutive groups of queries."""

@@ -10,7 +10,6 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.neighbors._answers import STEPS
 from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._index import ExactSearch, Index
 from sklearn_lsh.neighbors._plan import Plan, Wishes
@@ -91,10 +90,10 @@ def _exact_cost(sample: Sample) -> float:
     request, exact, scale = sample.request, sample.exact, 1.0
     if request.k:
         request = request._replace(k=min(request.k, sample.n_rows))
-    elif sample.n_rows > 2**16:
+    elif sample.n_rows > 2**13:
         # The whole exact search may never be needed, so a part of it stands in.
-        part = sample.points[np.arange(1, sample.n_rows, sample.n_rows // 2**14)]
+        part = sample.points[np.arange(1, sample.n_rows, max(sample.n_rows // 2**14, 8))]
         exact, scale = ExactSearch(sample.metric, part), sample.n_rows / len(part)
     few = sample.points[sample.own_rows[::8]]
-    steps = exact.finder.search(few, request).effort[:, STEPS].mean()
+    steps = exact.finder.steps(few, request)
     return (_build_cost(sample) + scale * steps) / _EXACT_BONUS

@@ -48,6 +48,12 @@ class ProductFinder(ExactFinder):
         blocks = even_blocks(len(queries), _PRODUCTS / self._tiles[0].stop)
         return Answers.stack([self._search_block(queries[block], request) for block in blocks])
 
+    def steps(self, queries: Points, request: Request) -> float:
+        if not isinstance(self._vectors, DenseRows):
+            return super().steps(queries, request)
+        verifying = 4 * request.k * self.metric.pair_cost(self.points)
+        return _BLAS_COST * self._vectors.values.size + _RANK_COST * len(self.points) + verifying
+
     def _search_block(self, queries: Points, request: Request) -> Answers:
         assert queries.vectors is not None
         margin, lengths = sum_error(queries.vectors) + ROUNDING, self.metric.lengths(queries)

@@ -13,11 +13,13 @@ from sklearn_lsh.neighbors._answers import Answers, Request
 from sklearn_lsh.neighbors._coder import Coder
 from sklearn_lsh.neighbors._index import ExactSearch
 
-N_QUERIES, N_STRANGERS = 256, 1024
+#: The queries have about this many requested neighbours in all, and are 128 to 256.
+_N_NEIGHBOURS = 2560
+_N_STRANGERS = 1024
 #: A plan must reach the recall with this many standard errors of the sample to spare.
 _MARGIN = 1.5
 #: Budgets are measured for doubling k, up to at least this.
-_LARGEST_K = 64
+_LARGEST_K = 40
 
 
 class Sample:
@@ -28,8 +30,9 @@ class Sample:
         self.metric, self.points, self.n_rows = exact.metric, exact.points, len(exact.points)
         self.pair_cost = self.metric.pair_cost(self.points)
         # Few enough that hashing them is cheap next to hashing all rows.
-        n_strangers = min(max(self.n_rows // 32, 256), N_STRANGERS)
-        self.own_rows = choose_rows(seed, "queries", self.n_rows, N_QUERIES)
+        n_strangers = min(max(self.n_rows // 32, 256), _N_STRANGERS)
+        n_queries = min(max(_N_NEIGHBOURS // (request.k or 1), 128), 256)
+        self.own_rows = choose_rows(seed, "queries", self.n_rows, n_queries)
         self.stranger_rows = choose_rows(seed, "strangers", self.n_rows, n_strangers)
 
     @cached_property

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import sizes_of
+from sklearn_lsh._utils.rows import Rows, sizes_of
 from sklearn_lsh.index._sketches import Cells, nearest_cells, train_centres
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
@@ -14,7 +14,7 @@ from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan, bits_allowed
 
 #: The steps that comparing one bit of two sketches takes.
-BIT_COST = 1 / 256
+BIT_COST = 1 / 350
 
 
 class SketchFinder(Finder):
@@ -40,6 +40,16 @@ class SketchFinder(Finder):
             return np.full(len(queries), self.plan.budget(request.k) is not None)
         # Where near rows agree no more than strangers do, the scan would propose nearly all.
         return self.coder.least_bit_agreement(queries.rows, self.metric, request.radius) > 0.5
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        # Queries of one cell verify much the same rows, and fetching those is most of the work.
+        budget = self.plan.budget(request.k) if request.k else None
+        if budget is None or len(queries) < 4 * len(self.cells.centres):
+            return None
+        if budget.count * self.metric.pair_cost(self.points) < 4 * self.coder.cost(queries):
+            return None
+        words = self.coder.sketches(queries, runner.quiet, queries=True)
+        return np.argsort(nearest_cells(words, self.cells.centres, runner.quiet), kind="stable")
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         words = self.coder.sketches(queries.rows, SERIAL, queries=True)

@@ -17,7 +17,7 @@ from sklearn_lsh.neighbors._sketch_finder import BIT_COST, SketchFinder
 
 _LENGTHS = (512, 1024, 2048, 4096)
 #: The shares of the cells that a k-neighbour search may scan.
-_SHARES = (1 / 128, 1 / 64, 1 / 32, 3 / 64, 1 / 16, 3 / 32, 1 / 8, 3 / 16, 1 / 4, 1 / 2, 1.0)
+_SHARES = tuple(2.0 ** (-step / 2) for step in range(19))
 #: The share that a draft expects to scan, before there are cells to measure it on.
 _USUAL_SHARE = 0.15
 

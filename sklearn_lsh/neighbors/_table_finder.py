@@ -7,7 +7,8 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows, aligned_zeros, frozen
-from sklearn_lsh.index._sketches import STRIDE, keep_nearest, sketch_distances
+from sklearn_lsh.index._bundles import STRIDE
+from sklearn_lsh.index._sketches import keep_nearest, sketch_distances
 from sklearn_lsh.index._tables import Tables, table_entries, table_keys
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
