@@ -1,21 +1,90 @@
 """What all the estimators share."""
 
 import functools
+import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, SupportsIndex, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator
 
+from sklearn_lsh._utils.callbacks import CallbackSupportMixin, reporting
+from sklearn_lsh._utils.parameters import check_integer
 from sklearn_lsh._utils.rows import column_dtype
+from sklearn_lsh._utils.state import FORMAT_VERSION, blank, migrate, require, stored_name
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-class Estimator(BaseEstimator):
-    """The base of every estimator in this package."""
+def _defaults(cls: Any) -> dict[str, Any]:
+    parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
+    return {
+        p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+    }
+
+
+def _is_learnt(name: str) -> bool:
+    return name == "_seed" or (name.endswith("_") and not name.startswith("_"))
+
+
+class Estimator(CallbackSupportMixin, BaseEstimator):
+    """The base of every estimator in this package: progress callbacks, and a stored state.
+
+    That state is the parameters, ``_seed`` and the public attributes that end in ``_``.
+    """
+
+    #: Attributes that a subclass stores in a form of its own, or works out again.
+    _rebuilt: tuple[str, ...] = ()
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for name in ("fit", "fit_transform", "partial_fit"):
+            if inspect.isfunction(vars(cls).get(name)):
+                setattr(cls, name, reporting(vars(cls)[name]))
+
+    def _fitted_state(self) -> dict[str, Any]:
+        """Give what ``fit`` has learnt, as plain values."""
+        return {n: v for n, v in vars(self).items() if _is_learnt(n) and n not in self._rebuilt}
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        """Undo :meth:`_fitted_state`."""
+        require(all(map(_is_learnt, fitted)), "it names attributes that no fit sets")
+        self.__dict__.update(fitted)
+        if "_seed" in fitted:
+            check_integer("The stored seed", fitted["_seed"], 0, 2**64 - 1)
+        if "n_features_in_" in fitted:
+            check_integer("The stored n_features_in_", fitted["n_features_in_"], 1, 2**63 - 1)
+
+    def _stored_state(self) -> dict[str, Any]:
+        """Give the state that files and pickles share."""
+        own = vars(self)
+        parameters = {name: own[name] for name in _defaults(type(self)) if name in own}
+        return {"version": FORMAT_VERSION, "parameters": parameters, "fitted": self._fitted_state()}
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = self._stored_state()
+        # Such as callbacks, the choice of `set_output`, and the attributes of a user's subclass.
+        covered = {*state["parameters"], *state["fitted"], *self._rebuilt}
+        return state | {"other": {n: v for n, v in vars(self).items() if n not in covered}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = migrate(type(self).__name__, state)
+        defaults = _defaults(type(self))
+        if unknown := set(state["parameters"]) - set(defaults):
+            raise ValueError(
+                f"The stored {type(self).__name__} has the parameters {sorted(unknown)}, which "
+                "only a newer release knows. Upgrade sklearn_lsh to load it."
+            )
+        optional = {n: v for n, v in defaults.items() if v is not inspect.Parameter.empty}
+        self.__dict__.update(optional | state["parameters"] | state.get("other", {}))
+        self._restore(state["fitted"])
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        # By name, so that a pickle outlives a move of the class to another private module.
+        name = stored_name(type(self))
+        return (blank, (name,), self.__getstate__()) if name else super().__reduce_ex__(protocol)
 
 
 def atomic(method: Method) -> Method:
