@@ -2,30 +2,10 @@
 
 import numpy as np
 
-from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.fingerprints import NO_VALUES, fingerprints
 from sklearn_lsh._utils.jit import kernel
-from sklearn_lsh._utils.mixing import STEP, draw, mix
-from sklearn_lsh._utils.rows import SparseRows, frozen
-
-_NO_VALUES = frozen(np.empty(0))
-
-
-@kernel
-def _fingerprint(
-    starts: np.ndarray, columns: np.ndarray, values: np.ndarray, out: np.ndarray
-) -> None:
-    for row in range(len(out)):
-        own, total = columns[starts[row] : starts[row + 1]], np.uint64(0)
-        if len(values):
-            for i in range(len(own)):
-                total += mix(
-                    draw(STEP, own[i]) ^ np.uint64(simd.float_bits(values[starts[row] + i]))
-                )
-        else:
-            for i in range(len(own)):
-                total += draw(STEP, own[i])
-        out[row] = total
+from sklearn_lsh._utils.rows import SparseRows
 
 
 @kernel
@@ -45,24 +25,22 @@ def _confirm(
         first[row] = first[row] if equal else row
 
 
-def fingerprints(rows: SparseRows, runner: Runner) -> np.ndarray:
-    """Give a 64-bit hash of each whole row."""
-    values = _NO_VALUES if rows.values is None else rows.values
-    out = np.empty(len(rows), dtype=np.uint64)
-    runner.for_size(len(rows.columns)).map(
-        lambda block: _fingerprint(rows[block].starts, rows.columns, values, out[block]),
-        rows.blocks(2**22),
-    )
-    return out
+def known_among(known: np.ndarray, prints: np.ndarray) -> np.ndarray:
+    """List the known fingerprints that are among ``prints``."""
+    n_bits = min((256 * len(prints)).bit_length(), 28)
+    shift, is_taken = np.uint64(64 - n_bits), np.zeros(1 << n_bits, dtype=bool)
+    is_taken[(prints >> shift).view(np.int64)] = True
+    likely = np.flatnonzero(is_taken[(known >> shift).view(np.int64)])
+    return likely[np.isin(known[likely], prints)]
 
 
-def first_copies(rows: SparseRows, runner: Runner) -> np.ndarray:
-    """Give, for each row, the lowest row that equals it."""
-    prints = fingerprints(rows, runner.quiet)
+def first_copies(rows: SparseRows, runner: Runner, prints: np.ndarray | None = None) -> np.ndarray:
+    """Give, for each row, the lowest row that equals it; ``prints`` are their fingerprints."""
+    prints = fingerprints(rows, runner.quiet) if prints is None else prints
     first = np.arange(len(rows))
     ordered = np.sort(prints)
     repeated = np.flatnonzero(np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]))
     _, lowest, which = np.unique(prints[repeated], return_index=True, return_inverse=True)
     first[repeated] = repeated[lowest][which]
-    _confirm(rows.starts, rows.columns, _NO_VALUES if rows.values is None else rows.values, first)
+    _confirm(rows.starts, rows.columns, NO_VALUES if rows.values is None else rows.values, first)
     return first

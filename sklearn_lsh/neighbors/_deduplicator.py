@@ -3,23 +3,28 @@
 from typing import Any, Self
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.estimator import Estimator, atomic
+from sklearn_lsh._utils.estimator import atomic
+from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
 from sklearn_lsh._utils.parameters import check_option, check_real
 from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._clusters import Links, connected_leaders, greedy_leaders, with_copies
-from sklearn_lsh.neighbors._copies import first_copies
-from sklearn_lsh.neighbors._index import Index
-from sklearn_lsh.neighbors._plan import Plan
-from sklearn_lsh.neighbors._search_base import SearchEstimator
+from sklearn_lsh.neighbors._clusters import (
+    connected_leaders,
+    count_with_copies,
+    greedy_leaders,
+    with_copies,
+)
+from sklearn_lsh.neighbors._duplicates import Duplicates, links_of_newest
+from sklearn_lsh.neighbors._growing import GrowingEstimator
+from sklearn_lsh.neighbors._plan import Wishes
 
 _LINKAGES = {"connected": connected_leaders, "greedy": greedy_leaders}
 
 
-class Deduplicator(SearchEstimator, Estimator):
+class Deduplicator(GrowingEstimator):
     """Cluster rows that are nearly the same, and keep the first of each cluster.
 
     Every pair is verified, so none is false. An empty row duplicates nothing. Exact copies are
@@ -30,9 +35,11 @@ class Deduplicator(SearchEstimator, Estimator):
     threshold : float, default=0.8
         The least similarity, ``1 - distance``, of two duplicates. It is above 0 and at most 1.
     metric : str, default="jaccard"
-        A metric of :class:`LSHNeighbors` whose similarity is ``1 - distance``.
+        A metric of :class:`LSHNeighbors` whose similarity is ``1 - distance``: ``"jaccard"``,
+        ``"dice"``, ``"sokalsneath"``, ``"rogerstanimoto"``, ``"rational"``,
+        ``"weighted_jaccard"``, ``"hamming"`` or ``"cosine"``.
     metric_params : dict, default=None
-        The metric's parameters.
+        ``similarity=(x, y, z, z')`` and ``alpha`` for ``"rational"``.
     recall : float, default=0.99
         The least chance of finding each pair, even one exactly at the threshold.
     linkage : {"connected", "greedy"}, default="connected"
@@ -75,6 +82,9 @@ class Deduplicator(SearchEstimator, Estimator):
     >>> found.pairs()
     (array([0]), array([2]), array([0.8]))
     """
+
+    _lasting = (*GrowingEstimator._lasting, "threshold")
+    _rebuilt = (*GrowingEstimator._rebuilt, "_duplicates")
 
     def __init__(
         self,
@@ -125,26 +135,48 @@ class Deduplicator(SearchEstimator, Estimator):
                 f"metric={self.metric!r} has no similarity of 1 - distance, which Deduplicator "
                 "needs. Use LSHNeighbors with a radius instead."
             )
-        find_leaders = _LINKAGES[check_option("linkage", self.linkage, _LINKAGES)]
-        threshold = check_real("threshold", self.threshold, 0, 1, "(]")
-        wishes = self._wishes(Request(radius=metric.widen(1 - threshold)), metric)
+        wishes = self._wishes_for(metric)
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
+        duplicates, distinct = Duplicates.none().with_rows(rows, None, runner)
+        self._start(metric.fitted(rows), distinct, wishes)
+        return self._link(duplicates, len(distinct), wishes.request, runner)
 
-        entries, numbers = rows.to_sparse(), np.arange(len(rows))
-        first = np.where(entries.sizes > 0, first_copies(entries, runner), numbers)
-        distinct = np.flatnonzero((first == numbers) & (entries.sizes > 0))
-        links = Links(distinct[:0], distinct[:0], np.empty(0))
-        self._show(Plan())
+    @atomic
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Append rows, and find their duplicates among all the rows so far.
+
+        ``labels_``, ``keep_`` and :meth:`pairs` then cover every batch. With
+        ``linkage="greedy"`` a decision is final. With ``"connected"`` a new row can join two
+        earlier clusters, which drops the first row of the later one and renumbers the labels.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The next rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The estimator. If the call fails or is interrupted, it is as it was.
+
+        Examples
+        --------
+        >>> from sklearn_lsh import Deduplicator
+        >>> found = Deduplicator(linkage="greedy").partial_fit([[1, 1, 0], [0, 0, 1]])
+        >>> found.partial_fit([[1, 1, 0], [0, 1, 1]]).keep_
+        array([ True,  True, False,  True])
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X)
+        collection, runner = self._collection, Runner.of(self)
+        rows = self._next_batch(X, runner)
+        wishes = self._wishes_for(collection.metric)
+        duplicates, distinct = self._duplicates.with_rows(rows, collection, runner)
         if len(distinct):
-            index = self._build(metric, rows[distinct], wishes)
-            earlier, later, similarity = _self_links(index, wishes.request, runner)
-            links = Links(distinct[earlier], distinct[later], similarity)
-
-        leaders = find_leaders(links, len(rows))[first]
-        self._links, self._first = links, first
-        self.keep_ = leaders == numbers
-        self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
-        return self
+            self._keep(collection.add(distinct, lambda: wishes, runner))
+        return self._link(duplicates, len(distinct), wishes.request, runner)
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
         """Find the duplicates, and give ``labels_``.
@@ -173,23 +205,33 @@ class Deduplicator(SearchEstimator, Estimator):
         similarity : ndarray of shape (n_pairs,)
             Their exact similarity.
         """
-        check_is_fitted(self)
-        earlier, later, similarity = with_copies(self._links, self._first)
-        return earlier, later, np.maximum(similarity, self.threshold)
+        self._fitted()
+        links, first = self._duplicates.links, self._duplicates.first
+        advice = "Read the clusters from labels_ instead, or raise threshold."
+        check_size(count_with_copies(links, first), MAX_PAIRS, "pairs", advice)
+        earlier, later, similarity = with_copies(links, first)
+        return earlier, later, np.maximum(similarity, self._fitted_with["threshold"])
 
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        self._describe_input(tags)
-        return tags
+    def _wishes_for(self, metric: Metric) -> Wishes:
+        check_option("linkage", self.linkage, _LINKAGES)
+        threshold = check_real("threshold", self.threshold, 0, 1, "(]")
+        return self._wishes(Request(radius=metric.widen(1 - threshold)), metric)
 
+    def _link(self, duplicates: Duplicates, n_new: int, request: Request, runner: Runner) -> Self:
+        """Search for the newest rows of the collection, and form the clusters."""
+        self._duplicates = duplicates.with_links(
+            links_of_newest(self._collection, n_new, request, runner)
+        )
+        leaders = self._duplicates.leaders(_LINKAGES[self.linkage])
+        self.keep_ = leaders == np.arange(len(leaders))
+        self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
+        return self
 
-def _self_links(index: Index, request: Request, runner: Runner) -> Links:
-    """Link each indexed row to the earlier rows within the radius."""
-    chosen = index.may_have_neighbours(request)
-    if not len(chosen):
-        return Links(chosen, chosen, np.empty(0))
-    queries = index.points if len(chosen) == len(index) else index.points[chosen]
-    pairs, distances, _ = index.search(queries, request, runner)
-    later = chosen[pairs.queries]
-    keep = pairs.rows < later
-    return Links(pairs.rows[keep], later[keep], 1 - distances[keep])
+    def _fitted_state(self) -> dict[str, Any]:
+        fitted = super()._fitted_state()
+        return fitted | {"duplicates": self._duplicates.state()} if "index" in fitted else fitted
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        super()._restore({name: value for name, value in fitted.items() if name != "duplicates"})
+        if "index" in fitted:
+            self._duplicates = Duplicates.read(fitted["duplicates"], len(self._collection))

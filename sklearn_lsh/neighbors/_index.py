@@ -1,21 +1,18 @@
 """One body of rows, searched by a plan and, where the plan falls short, exactly."""
 
-import threading
-
 import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
-from sklearn_lsh._utils.rows import Rows, like
+from sklearn_lsh._utils.lazy import Once
+from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import EXACT, STEPS, Answers, Request
+from sklearn_lsh.neighbors._batches import search_in_batches
 from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan
 from sklearn_lsh.neighbors._sketch_finder import SketchFinder
 from sklearn_lsh.neighbors._table_finder import TableFinder
-
-_BLOCK_ENTRIES = 2**20
-_LOCK = threading.Lock()
 
 
 class ExactSearch:
@@ -23,20 +20,12 @@ class ExactSearch:
 
     def __init__(self, metric: Metric, points: Points) -> None:
         self.metric, self.points = metric, points
-        self._finder: Finder | None = None
-
-    def __getstate__(self) -> dict[str, object]:
-        return self.__dict__ | {"_finder": None}
+        self._finder: Once[Finder] = Once()
 
     @property
     def finder(self) -> Finder:
         """The finder, which is the same whichever thread builds it."""
-        if self._finder is None:
-            with _LOCK:
-                self._finder = self._finder or family_of(self.metric).exact(
-                    self.metric, self.points
-                )
-        return self._finder
+        return self._finder.get(lambda: family_of(self.metric).exact(self.metric, self.points))
 
     def search(self, queries: Points, request: Request) -> Answers:
         """Answer one block of queries, each of which counts as a whole scan."""
@@ -77,30 +66,20 @@ class Index:
 
     def search(self, queries: Rows | Points, request: Request, runner: Runner = SERIAL) -> Answers:
         """Answer any number of queries; ``request.k`` is at most the number of rows."""
-        rows = queries.rows if isinstance(queries, Points) else queries
-        most = max(1, min(1024, 2**29 // len(self), 2**22 // self._width(rows)))
+        return search_in_batches(
+            self.search_block, self.metric, self.points.rows, len(self), queries, request, runner
+        )
 
-        def answer(block: slice) -> Answers:
-            group = queries[block]
-            if not isinstance(group, Points):
-                group = self.metric.prepare(like(group, self.points.rows))
-            return self._search_block(group, request)
-
-        blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
-        return Answers.stack(runner.map(answer, blocks, "Searching"))
-
-    def _width(self, rows: Rows) -> int:
-        """The entries of a query once it has the layout of the fitted rows."""
-        return int(max(self.points.rows.mean_size, rows.mean_size)) + 1
-
-    def _search_block(self, queries: Points, request: Request) -> Answers:
+    def search_block(self, queries: Points, request: Request, complete: bool = True) -> Answers:
+        """Answer a few queries. Unless ``complete``, one with few candidates stays short of k."""
         if self.finder is None or not (served := self.finder.serves(queries, request)).any():
             return self.exact.search(queries, request)
         chosen = np.flatnonzero(served)
         first = self.finder.search(
             queries if len(chosen) == len(served) else queries[chosen], request
         )
-        served[chosen] = first.pairs.sizes >= request.k
+        if complete and request.k:
+            served[chosen] = first.pairs.sizes >= request.k
         if served.all():
             return first
         left_over = np.flatnonzero(~served)

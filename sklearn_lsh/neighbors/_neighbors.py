@@ -5,20 +5,22 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Bunch
-from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.estimator import Estimator, atomic, make_csr
+from sklearn_lsh._utils.estimator import atomic, make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
 from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._answers import Answers, Request
-from sklearn_lsh.neighbors._search_base import SearchEstimator
+from sklearn_lsh.neighbors._editing import EditableIndex
+from sklearn_lsh.neighbors._gather import search
+from sklearn_lsh.neighbors._plan import Wishes
 from sklearn_lsh.neighbors._stats import check_weights, compare_with_exact
 
 _MODES = ("distance", "connectivity")
 
 
-class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEstimator, Estimator):
+class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIndex):
     """Find nearest neighbours at a recall that you name, with exact distances.
 
     ``fit`` chooses among hash tables, a scan of short sketches and an exact search, by counted
@@ -32,10 +34,17 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEsti
     radius : float, default=None
         If set, plan for this radius instead, and let ``transform`` give the rows within it.
         A row exactly on the radius is inside.
-    metric : str, default="jaccard"
-        ``"jaccard"`` compares the sets of non-zero columns, and ``"hamming"`` the values.
+    metric : str or FDivergence, default="jaccard"
+        - Sets of non-zero columns: ``"jaccard"``, ``"dice"``, ``"sokalsneath"`` and
+          ``"rogerstanimoto"`` as in SciPy, and ``"rational"``, their general form.
+        - Values: ``"hamming"``, ``"cosine"``, ``"euclidean"`` and ``"weighted_jaccard"``.
+        - Distributions, each row scaled to sum 1: ``"hellinger"``, ``"jensenshannon"``,
+          ``"gjs"`` (the generalised divergence), ``"triangular"``, or any
+          :class:`~sklearn_lsh.FDivergence`.
+        - Joint counts: ``"mil"``, the mutual information that merging two rows loses.
     metric_params : dict, default=None
-        The metric's parameters.
+        ``similarity=(x, y, z, z')`` and ``alpha`` for ``"rational"``; the query's ``weight``
+        for ``"gjs"``; for ``"mil"`` the ``total`` count, by default that of the first fit.
     recall : float, default=0.95
         In a radius search, the least chance of finding each true pair. In a k-neighbour
         search, the expected share of true neighbours found, for queries like the fitted rows.
@@ -73,7 +82,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEsti
         The recall of the plan: measured on a sample of the fitted rows for ``n_neighbors``, or
         that of a pair exactly on ``radius``.
     n_samples_fit_ : int
-        The number of fitted rows.
+        The number of fitted rows, removed ones included.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
@@ -135,17 +144,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEsti
         self : object
             The fitted estimator.
         """
-        metric, runner = self._metric(), Runner.of(self)
-        check_option("mode", self.mode, _MODES)
-        # One more than n_neighbors, as `transform` and a search among the fitted rows need.
-        request = Request(check_integer("n_neighbors", self.n_neighbors) + 1)
-        if self.radius is not None:
-            request = Request(radius=metric.widen(check_real("radius", self.radius)))
-        wishes = self._wishes(request, metric)
-        rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
-        self._index = self._build(metric, rows.owned(), wishes)
-        self.n_samples_fit_ = len(rows)
-        return self
+        return self._fit(X, copy=False)
 
     def kneighbors(
         self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
@@ -312,32 +311,41 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEsti
         shortfall = stats.recall - self.recall
         return 1 / (1 + stats.work) if shortfall >= -1e-12 else shortfall
 
+    def _wishes_for(self, metric: Metric) -> Wishes:
+        check_option("mode", self.mode, _MODES)
+        # One more than n_neighbors, as `transform` and a search among the fitted rows need.
+        request = Request(check_integer("n_neighbors", self.n_neighbors) + 1)
+        if self.radius is not None:
+            request = Request(radius=metric.widen(check_real("radius", self.radius)))
+        return self._wishes(request, metric)
+
     def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
-        check_is_fitted(self)
+        n_live = self._fitted().n_live
         k = check_integer("n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors)
-        if k > len(self._index) - (X is None):
+        if k > n_live - (X is None):
+            less = " less the removed rows" if n_live < self.n_samples_fit_ else ""
             raise ValueError(
                 f"Expected n_neighbors {'<' if X is None else '<='} n_samples_fit, but "
-                f"n_neighbors = {k} and n_samples_fit = {len(self._index)}. Ask for fewer; "
+                f"n_neighbors = {k} and n_samples_fit{less} = {n_live}. Ask for fewer; "
                 "transform in distance mode needs one more than n_neighbors."
             )
         return Request(k)
 
     def _within(self, radius: float | None) -> Request:
-        check_is_fitted(self)
+        metric = self._fitted().metric
         radius = self.radius if radius is None else radius
         if radius is None:
             raise ValueError("No radius is set; pass one to this call or to LSHNeighbors.")
-        return Request(radius=self._index.metric.widen(check_real("radius", radius)))
+        return Request(radius=metric.widen(check_real("radius", radius)))
 
     def _search(self, X: Any, request: Request, exactly: bool = False) -> Answers:
-        index, runner = self._index.exactly() if exactly else self._index, Runner.of(self)
+        collection, runner = self._collection, Runner.of(self)
         if X is not None:
-            queries = validate_rows(self, X, index.metric.domain, reset=False)
-            return index.search(queries, request, runner)
+            queries = validate_rows(self, X, collection.metric.domain, reset=False)
+            return search(collection, queries, request, runner, exactly)
         with_self = request._replace(k=request.k and request.k + 1)
-        answers = index.search(index.points, with_self, runner)
-        return answers.without_self(np.arange(len(index)), request.k)
+        answers = search(collection, None, with_self, runner, exactly)
+        return answers.without_self(np.arange(len(collection)), request.k)
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
         check_option("mode", mode, _MODES)
@@ -349,15 +357,10 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, SearchEsti
         request = self._nearest(None, X) if self.radius is None else self._within(None)
         found = self._search(X, request)
         truth = found if self.algorithm_ == "exact" else self._search(X, request, exactly=True)
-        full_scan = len(self._index) * self._index.metric.pair_cost(self._index.points)
+        full_scan = self._collection.scan_cost()
         weights = check_weights(sample_weight, found.pairs.n_queries)
         return compare_with_exact(found, truth, weights, full_scan)
 
     @property
     def _n_features_out(self) -> int:
         return self.n_samples_fit_
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        self._describe_input(tags)
-        return tags

@@ -1,0 +1,62 @@
+"""Many queries, answered a block at a time and within the limit on an answer's size."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.rows import Rows, Selection, like
+from sklearn_lsh.metrics._base import Metric, Points
+from sklearn_lsh.neighbors._answers import Answers, Request
+
+_BLOCK_ENTRIES = 2**20
+_N_PROBES = 256
+_TOO_NEAR = "Ask for a smaller radius or a higher threshold, or pass fewer rows at a time."
+
+
+def search_in_batches(
+    search_block: Callable[[Points, Request], Answers],
+    metric: Metric,
+    fitted: Rows,
+    n_rows: int,
+    queries: Rows | Points,
+    request: Request,
+    runner: Runner,
+) -> Answers:
+    """Search ``n_rows`` rows like ``fitted``, for queries in any layout."""
+
+    def answer(chosen: Selection | None) -> Answers:
+        group = queries if chosen is None else queries[chosen]
+        if not isinstance(group, Points):
+            group = metric.prepare(like(group, fitted))
+        return search_block(group, request)
+
+    n_queries = len(queries)
+    if n_queries == 1 and not runner.verbose:
+        return answer(None)
+    rows = queries.rows if isinstance(queries, Points) else queries
+    width = int(max(fitted.mean_size, rows.mean_size)) + 1
+    most = max(1, min(1024, 2**29 // max(n_rows, 1), 2**22 // width))
+    blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
+    advice = "Lower n_neighbors, or pass fewer queries at a time."
+    check_size(n_queries * request.k, MAX_PAIRS, "neighbours", advice)
+    if request.k or n_queries * n_rows <= MAX_PAIRS:
+        return Answers.stack(runner.map(answer, blocks, "Searching"))
+
+    _refuse_early(answer, n_queries, min(most, 32))
+    parts, size = [], 0
+    for part in runner.stream(answer, blocks, "Searching", len(blocks)):
+        parts.append(part)
+        size += len(part.distances)
+        check_size(size, MAX_PAIRS, "pairs or more", _TOO_NEAR)
+    return Answers.stack(parts)
+
+
+def _refuse_early(answer: Callable[[Selection], Answers], n_queries: int, step: int) -> None:
+    """Stop a radius search if a sample of its queries shows that it is surely too large."""
+    probes = choose_rows(0, "probes", n_queries, min(_N_PROBES, n_queries // 16 + 1))
+    sizes = np.concatenate([answer(probes[b]).pairs.sizes for b in even_blocks(len(probes), step)])
+    at_least = sizes.mean() - 3 * sizes.std() / np.sqrt(len(sizes))
+    check_size(at_least * n_queries, MAX_PAIRS, "pairs or so", _TOO_NEAR)

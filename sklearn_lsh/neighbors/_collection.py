@@ -1,0 +1,202 @@
+"""Rows that are added to and removed from, as a few segments under one plan.
+
+A batch becomes a segment, and joins the one before it once it is a quarter of that one's size,
+so there are only a few. Joining copies nothing until a query needs the result. The layout
+follows from the calls that changed the rows, and never from the queries between them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
+from typing import Self
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import SERIAL, Runner
+from sklearn_lsh._utils.limits import MAX_TABLE_ENTRIES, check_size
+from sklearn_lsh._utils.rows import Rows, stack_rows
+from sklearn_lsh.index._tables import MAX_ROWS
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.neighbors._index import Index
+from sklearn_lsh.neighbors._plan import Plan, Wishes
+from sklearn_lsh.neighbors._planner import build_index
+from sklearn_lsh.neighbors._segment import NO_ROWS, Segment, plan_for
+
+#: A plan is made anew once the rows are this many times those that it was measured on.
+_GROWTH = 3
+_JOIN_RATIO = 4
+#: Segments up to this size are always joined: building one costs less than searching two.
+_TINY = 128
+#: A segment is built anew once this share of its indexed rows is removed.
+_MOST_DEAD = 1 / 3
+
+
+def _check_tables(n_tables: int | None, n_rows: int) -> None:
+    check_size(n_rows, MAX_ROWS, "rows in one index", "Split them, or use sklearn_lsh.dask.")
+    entries = (n_tables or 0) * n_rows
+    check_size(entries, MAX_TABLE_ENTRIES, "table entries, L for each row", "Lower L.")
+
+
+def _should_join(earlier: Segment, later: Segment, is_first: bool) -> bool:
+    # The first segment is the dearest to build, and a new plan will soon replace it anyway.
+    ratio = 1 / _GROWTH if is_first else _JOIN_RATIO
+    return earlier.n_indexed <= max(ratio * later.n_indexed, _TINY)
+
+
+@dataclass(frozen=True, eq=False)
+class Collection:
+    """The rows of an estimator. Each change gives a new collection and leaves this one whole."""
+
+    metric: Metric
+    seed: int
+    plan: Plan
+    #: The number of rows that the plan was measured on.
+    n_planned: int
+    segments: tuple[Segment, ...]
+    #: The removed rows, sorted.
+    removed: np.ndarray = field(default_factory=lambda: NO_ROWS)
+
+    @classmethod
+    def build(
+        cls,
+        metric: Metric,
+        rows: Rows,
+        wishes: Wishes,
+        seed: int,
+        runner: Runner,
+        removed: np.ndarray = NO_ROWS,
+    ) -> Self:
+        """Plan for the rows that are not removed, and index them."""
+        index: Index | None = None
+        if n_live := len(rows) - len(removed):
+            _check_tables(wishes.L, n_live)
+            live = rows[np.delete(np.arange(len(rows)), removed)] if len(removed) else rows
+            index = build_index(metric, live, wishes, seed, runner)
+        plan = Plan() if index is None else index.plan
+        segment = Segment(metric, plan, [rows], len(rows), removed, index)
+        return cls(metric, seed, plan, n_live, (segment,), removed)
+
+    def __len__(self) -> int:
+        return sum(segment.size for segment in self.segments)
+
+    @property
+    def n_live(self) -> int:
+        """The number of rows that can be neighbours."""
+        return len(self) - len(self.removed)
+
+    @property
+    def starts(self) -> list[int]:
+        """The first row of each segment, and then the number of rows."""
+        return list(accumulate((segment.size for segment in self.segments), initial=0))
+
+    @property
+    def layout(self) -> Rows:
+        """Rows with the layout that all have."""
+        return self.segments[0].layout
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the user chose K and L, so that no other plan may replace this one."""
+        return self.plan.recall is None and self.plan.coder is not None
+
+    def rows(self) -> Rows:
+        """Give all the rows, the removed ones too."""
+        return stack_rows([piece for segment in self.segments for piece in segment.pieces])
+
+    def take(self, numbers: np.ndarray) -> Rows:
+        """Give the rows with these sorted numbers."""
+        starts = self.starts
+        groups = np.split(numbers, np.searchsorted(numbers, starts[1:-1]))
+        triples = zip(self.segments, groups, starts, strict=False)
+        return stack_rows([segment.rows[group - start] for segment, group, start in triples])
+
+    def removed_among(self, start: int, size: int) -> np.ndarray:
+        """Give the removed rows of a stretch, counted from its start."""
+        if not len(self.removed):
+            return NO_ROWS
+        low, high = np.searchsorted(self.removed, [start, start + size])
+        return self.removed[low:high] - start
+
+    def add(
+        self,
+        rows: Rows,
+        wishes: Callable[[], Wishes],
+        runner: Runner,
+        removed: np.ndarray = NO_ROWS,
+    ) -> Self:
+        """Append rows in this layout. ``wishes`` is asked only if a new plan is due."""
+        self.metric.prepare(rows, runner.quiet)  # Refuses bad rows now, and not in a query.
+        return self._extended([self._segment([rows], len(rows), removed)], removed, wishes, runner)
+
+    def join(self, other: Self, wishes: Callable[[], Wishes], runner: Runner) -> Self:
+        """Append a collection with the same plan and layout, sharing its indexes."""
+        return self._extended(other.segments, other.removed, wishes, runner)
+
+    def remove(self, numbers: np.ndarray, wishes: Callable[[], Wishes], runner: Runner) -> Self:
+        """Take out the rows with these sorted numbers, which may be removed already."""
+        new = numbers[~is_among(numbers, self.removed)]
+        removed = np.insert(self.removed, np.searchsorted(self.removed, new), new)
+        after, segments = replace(self, removed=removed), []
+        for segment, start in zip(self.segments, self.starts, strict=False):
+            gone = after.removed_among(start, segment.size)
+            if len(gone) - len(segment.skipped) > _MOST_DEAD * segment.n_indexed:
+                # Among fewer rows the neighbours are farther than those that the plan measured.
+                if start == 0 and not self.is_fixed:
+                    return after._replanned(wishes(), runner)
+                segment = self._segment(segment.pieces, segment.size, gone)
+            segments.append(segment)
+        return replace(after, segments=tuple(segments))._settled(runner)
+
+    def _segment(self, pieces: Sequence[Rows], size: int, skipped: np.ndarray) -> Segment:
+        plan = plan_for(self.plan, self.n_planned, size - len(skipped))
+        return Segment(self.metric, plan, pieces, size, skipped)
+
+    def _extended(
+        self,
+        added: Sequence[Segment],
+        removed: np.ndarray,
+        wishes: Callable[[], Wishes],
+        runner: Runner,
+    ) -> Self:
+        end = len(self)
+        removed = np.append(self.removed, removed + end) if len(removed) else self.removed
+        grown = replace(self, segments=(*self.segments, *added), removed=removed)
+        _check_tables(self.plan.L if self.is_fixed else None, len(grown))
+        if not self.is_fixed and grown.n_live >= _GROWTH * self.n_planned:
+            return grown._replanned(wishes(), runner)
+        segments = list(self.segments)
+        for later in added:
+            end += later.size
+            while segments and _should_join(segments[-1], later, is_first=len(segments) == 1):
+                earlier = segments.pop()
+                size, pieces = earlier.size + later.size, earlier.pieces + later.pieces
+                if size <= _TINY:  # A piece of a row or two takes more memory than its rows.
+                    pieces = (stack_rows(pieces),)
+                later = self._segment(pieces, size, grown.removed_among(end - size, size))
+            segments.append(later)
+        return replace(grown, segments=tuple(segments))._settled(runner)
+
+    def _replanned(self, wishes: Wishes, runner: Runner) -> Self:
+        return self.build(self.metric, self.rows(), wishes, self.seed, runner, self.removed)
+
+    def _settled(self, runner: Runner) -> Self:
+        """Run a user's own hasher now: it may fail, and a query is too late for that."""
+        if self.plan.coder is not None and not self.plan.coder.is_ours:
+            self.indexes(runner)
+        return self
+
+    def scan_cost(self) -> float:
+        """Count the steps of verifying every live row."""
+        costs = [self.metric.pair_cost(index.points) for index in self.indexes()]
+        return self.n_live * costs[0] if costs else 1.0
+
+    def indexes(self, runner: Runner = SERIAL) -> list[Index]:
+        """Give the index of each segment that has one."""
+        return [segment.index(runner) for segment in self.segments if segment.n_indexed]
+
+
+def is_among(numbers: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Mark the numbers that a sorted array holds."""
+    if not len(ordered):
+        return np.zeros(len(numbers), dtype=bool)
+    return ordered.take(np.searchsorted(ordered, numbers), mode="clip") == numbers

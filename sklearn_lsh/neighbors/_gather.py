@@ -1,0 +1,107 @@
+"""One answer from all the segments of a collection, without the removed rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.neighbors._answers import EXACT, Answers, Request, merge
+from sklearn_lsh.neighbors._batches import search_in_batches
+from sklearn_lsh.neighbors._collection import Collection, is_among
+from sklearn_lsh.neighbors._index import Index
+
+
+@dataclass
+class _Part:
+    """The index of one segment, and how its rows are numbered."""
+
+    index: Index
+    start: int
+    #: The place of each indexed row in the segment, or None if no row is skipped.
+    numbers: np.ndarray | None
+    #: The removed rows of the whole collection, and how many of them this index holds.
+    removed: np.ndarray
+    n_dead: int
+
+    def search(self, queries: Points, request: Request) -> Answers:
+        """Give the live rows that a request asks for, or as many as are candidates."""
+        spare = 0
+        if request.k and self.n_dead:
+            expected = request.k * self.n_dead / (len(self.index) - self.n_dead + 1)
+            spare = int(expected + 2 * np.sqrt(expected)) + 1
+        return self._fetch(queries, request, spare)
+
+    def _fetch(self, queries: Points, request: Request, spare: int) -> Answers:
+        """Ask for ``spare`` more than k, and for more again where too many were removed."""
+        most = min(request.k + self.n_dead, len(self.index))
+        k = min(request.k + spare, most) if request.k else 0
+        found = self.index.search_block(queries, Request(k, request.radius), complete=False)
+        rows = found.pairs.rows if self.numbers is None else self.numbers[found.pairs.rows]
+        answers = found._replace(pairs=Pairs(found.pairs.starts, rows + self.start))
+        if not self.n_dead:
+            return answers
+        answers = answers.where(~is_among(answers.pairs.rows, self.removed))
+        short = np.flatnonzero((answers.pairs.sizes < request.k) & (found.pairs.sizes == k))
+        if k == most or not len(short):
+            return answers
+        return _amend(answers, short, self._fetch(queries[short], request, 4 * k))
+
+
+def _amend(answers: Answers, chosen: np.ndarray, better: Answers) -> Answers:
+    """Replace the answers of some queries, whose effort is then that of both."""
+    source = np.arange(answers.pairs.n_queries)
+    source[chosen] = len(source) + np.arange(len(chosen))
+    amended = Answers.stack([answers, better]).take(source)
+    amended.effort[chosen] += answers.effort[chosen]
+    return amended
+
+
+def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answers:
+    if not parts:
+        return Answers.none(len(queries))
+    found = [part.search(queries, request) for part in parts]
+    answers = merge(found, request)
+    was_exact = [np.minimum(each.effort[:, EXACT], 1) for each in found]
+    answers.effort[:, EXACT] = np.average(was_exact, 0, [len(part.index) for part in parts])
+    # A small segment that is searched exactly always has k rows to offer, however far away.
+    sizes = [f.pairs.sizes for f, part in zip(found, parts, strict=True) if part.index.finder]
+    if not sizes or not len(short := np.flatnonzero(np.sum(sizes, axis=0) < request.k)):
+        return answers
+    exact = [replace(part, index=part.index.exactly()) for part in parts]
+    return _amend(answers, short, _search_parts(exact, queries[short], request))
+
+
+def search(
+    collection: Collection,
+    queries: Rows | None,
+    request: Request,
+    runner: Runner,
+    exactly: bool = False,
+) -> Answers:
+    """Answer queries, or with None all the rows; ``request.k`` is at most the live rows."""
+    if len(collection.segments) == 1 and not len(collection.removed) and collection.n_planned:
+        index = collection.segments[0].index(runner)
+        index = index.exactly() if exactly else index
+        return index.search(index.points if queries is None else queries, request, runner)
+
+    parts = []
+    for segment, start in zip(collection.segments, collection.starts, strict=False):
+        if segment.n_indexed:
+            index = segment.index(runner)
+            numbers = segment.numbers if len(segment.skipped) else None
+            low, high = np.searchsorted(collection.removed, [start, start + segment.size])
+            n_dead = int(high - low) - len(segment.skipped)
+            index = index.exactly() if exactly else index
+            parts.append(_Part(index, start, numbers, collection.removed, n_dead))
+    return search_in_batches(
+        lambda group, request: _search_parts(parts, group, request),
+        collection.metric,
+        collection.layout,
+        collection.n_live,
+        collection.rows() if queries is None else queries,
+        request,
+        runner,
+    )

@@ -1,0 +1,115 @@
+"""What the estimators that keep their rows share: they grow, and they are stored."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.estimator import Estimator
+from sklearn_lsh._utils.mixing import resolve_seed
+from sklearn_lsh._utils.rows import DenseRows, Rows, like
+from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._registry import get_metric
+from sklearn_lsh.neighbors._collection import Collection
+from sklearn_lsh.neighbors._plan import Wishes
+from sklearn_lsh.neighbors._search_base import SearchEstimator
+from sklearn_lsh.neighbors._stored import collection_state, read_collection
+
+
+def same(left: Any, right: Any) -> bool:
+    """Compare parameters, which may hold arrays and estimators."""
+    if left is right:
+        return True
+    if isinstance(left, BaseEstimator):
+        return type(left) is type(right) and same(_settings(left), _settings(right))
+    if isinstance(left, Mapping) and isinstance(right, Mapping):
+        return left.keys() == right.keys() and all(same(left[key], right[key]) for key in left)
+    if isinstance(left, list | tuple) and isinstance(right, list | tuple):
+        return len(left) == len(right) and all(map(same, left, right))
+    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
+        return np.array_equal(left, right)
+    return bool(left == right)
+
+
+def _settings(estimator: Any) -> dict[str, Any]:
+    return estimator.get_params(deep=False) | {"n_jobs": None, "verbose": False}
+
+
+def own_copy(rows: Rows) -> Rows:
+    """Copy a batch, dense or not: the caller may well fill the same array with the next one."""
+    return DenseRows(rows.values.copy()) if isinstance(rows, DenseRows) else rows.owned()
+
+
+class GrowingEstimator(SearchEstimator, Estimator):
+    """Keeps a :class:`Collection`, and the parameters that its rows were read with."""
+
+    #: The parameters that cannot change from one batch to the next.
+    _lasting: tuple[str, ...] = ("metric", "metric_params")
+    _rebuilt: tuple[str, ...] = (
+        *("_collection", "_fitted_with"),
+        *("algorithm_", "K_", "L_", "hasher_", "expected_recall_"),
+    )
+
+    def _start(self, metric: Metric, rows: Rows, wishes: Wishes) -> None:
+        """Plan and index the first rows."""
+        seed = resolve_seed(self.random_state)
+        self._fitted_with = {name: getattr(self, name) for name in self._lasting}
+        self._fitted_with["metric_params"] = copy.deepcopy(self.metric_params)
+        self._keep(Collection.build(metric, rows, wishes, seed, Runner.of(self)))
+
+    def _keep(self, collection: Collection) -> None:
+        self._collection = collection
+        self._show(collection.plan)
+
+    def _fitted(self) -> Collection:
+        """Give the collection, with no call into scikit-learn unless there is none."""
+        if "_collection" not in self.__dict__:
+            check_is_fitted(self)
+        return self._collection
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_collection" in self.__dict__
+
+    def _check_unchanged(self) -> None:
+        for name, value in self._fitted_with.items():
+            if not same(getattr(self, name), value):
+                raise ValueError(
+                    f"{name} is now {getattr(self, name)!r}, but the earlier rows were fitted "
+                    f"with {value!r}. Set it back to add rows, or start again with fit."
+                )
+
+    def _next_batch(self, X: Any, runner: Runner) -> Rows:
+        """Validate more rows, and give them the layout of the first."""
+        self._check_unchanged()
+        domain = self._collection.metric.domain
+        rows = validate_rows(self, X, domain, reset=False, runner=runner.quiet)
+        return like(rows, self._collection.layout)
+
+    def _fitted_state(self) -> dict[str, Any]:
+        fitted = super()._fitted_state()
+        if self.__sklearn_is_fitted__():
+            fitted["fitted_with"] = self._fitted_with
+            fitted["learnt"] = self._collection.metric.learnt()
+            fitted["index"] = collection_state(self._collection)
+        return fitted
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        own = ("fitted_with", "learnt", "index")
+        super()._restore({name: value for name, value in fitted.items() if name not in own})
+        if "index" in fitted:
+            given = {name: fitted["fitted_with"][name] for name in self._lasting}
+            metric = get_metric(
+                given["metric"], {**(given["metric_params"] or {}), **fitted["learnt"]}
+            )
+            self._fitted_with = given
+            self._keep(read_collection(fitted["index"], metric, self.n_features_in_))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        self._describe_input(tags)
+        return tags
