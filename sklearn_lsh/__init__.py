@@ -1,11 +1,15 @@
 """Fast similarity search with locality-sensitive hashing, as scikit-learn estimators."""
 
 from sklearn_lsh import metrics, theory
+from sklearn_lsh.hashers._amplified import AmplifiedLSH
 from sklearn_lsh.hashers._cosine import CosineLSH
 from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
 from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.hashers._mixture import MixtureLSH
+from sklearn_lsh.hashers._product import ProductLSH
+from sklearn_lsh.hashers._set_similarity import SetSimilarityLSH
 from sklearn_lsh.hashers._sparsehash import SparseHashTransformer
 from sklearn_lsh.metrics import FDivergence
 from sklearn_lsh.neighbors._deduplicator import Deduplicator
@@ -15,6 +19,7 @@ from sklearn_lsh.text._vectorizer import ShingleVectorizer
 __version__ = "0.1.0"
 
 __all__ = [
+    "AmplifiedLSH",
     "CosineLSH",
     "Deduplicator",
     "EuclideanLSH",
@@ -23,6 +28,9 @@ __all__ = [
     "HellingerLSH",
     "LSHNeighbors",
     "MinHashTransformer",
+    "MixtureLSH",
+    "ProductLSH",
+    "SetSimilarityLSH",
     "ShingleVectorizer",
     "SparseHashTransformer",
     "metrics",

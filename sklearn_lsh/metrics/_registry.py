@@ -15,13 +15,17 @@ from sklearn_lsh.metrics._divergences import (
 )
 from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
-from sklearn_lsh.metrics._sets import Jaccard
+from sklearn_lsh.metrics._sets import Jaccard, Rational
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
 from sklearn_lsh.metrics._weighted import WeightedJaccard
 
 METRICS: dict[str, Callable[..., Metric]] = {
     "jaccard": Jaccard,
     "weighted_jaccard": WeightedJaccard,
+    "dice": lambda: Rational("dice"),
+    "sokalsneath": lambda: Rational("sokalsneath"),
+    "rogerstanimoto": lambda: Rational("rogerstanimoto"),
+    "rational": Rational,
     "hamming": Hamming,
     "cosine": Cosine,
     "euclidean": Euclidean,

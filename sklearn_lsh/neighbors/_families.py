@@ -9,11 +9,12 @@ from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
 from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._minhash import MinHashTransformer
+from sklearn_lsh.hashers._set_similarity import SetSimilarityLSH
 from sklearn_lsh.hashers._sign_sketch import SignSketch
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
-from sklearn_lsh.metrics._sets import JACCARD
+from sklearn_lsh.metrics._sets import JACCARD, Rational
 from sklearn_lsh.metrics._weighted import WEIGHTED_JACCARD
 from sklearn_lsh.neighbors._overlap_finder import OverlapFinder
 from sklearn_lsh.neighbors._product_finder import ProductFinder
@@ -42,4 +43,8 @@ _FAMILIES: dict[Hashable, Family] = {
 
 def family_of(metric: Metric) -> Family:
     """Look up a metric's tools."""
+    if isinstance(metric, Rational) and metric.family != JACCARD:
+        # The weights of agreement are real numbers, so no table can list these families.
+        hasher = partial(SetSimilarityLSH, similarity=(*metric.agreement_weights, 0.0, 1.0))
+        return Family(OverlapFinder, hasher, hasher)
     return _FAMILIES[metric.family]
