@@ -57,6 +57,9 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
         if "n_features_in_" in fitted:
             check_integer("The stored n_features_in_", fitted["n_features_in_"], 1, 2**63 - 1)
 
+    def _check_loaded(self) -> None:
+        """Refuse fitted values from a file that could lead a kernel out of bounds."""
+
     def _stored_state(self) -> dict[str, Any]:
         """Give the state that files and pickles share."""
         own = vars(self)

@@ -1,6 +1,7 @@
 """Many queries, answered a block at a time and within the limit on an answer's size."""
 
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
@@ -10,38 +11,58 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, like
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Answers, Request
+from sklearn_lsh.neighbors._finder import Finder
 
 _BLOCK_ENTRIES = 2**20
 _N_PROBES = 256
 _TOO_NEAR = "Ask for a smaller radius or a higher threshold, or pass fewer rows at a time."
 
 
+class Searchable(Protocol):
+    """Rows that answer a block of queries at a time."""
+
+    @property
+    def metric(self) -> Metric:
+        """The distance."""
+
+    @property
+    def layout(self) -> Rows:
+        """Some rows like those that are searched."""
+
+    @property
+    def finder(self) -> Finder | None:
+        """The tables or sketches, if any, of most of the rows."""
+
+    def __len__(self) -> int: ...
+
+    def search_block(self, queries: Points, request: Request) -> Answers:
+        """Answer a few queries."""
+
+
 def search_in_batches(
-    search_block: Callable[[Points, Request], Answers],
-    metric: Metric,
-    fitted: Rows,
-    n_rows: int,
-    queries: Rows | Points,
-    request: Request,
-    runner: Runner,
+    index: Searchable, queries: Rows | Points, request: Request, runner: Runner
 ) -> Answers:
-    """Search ``n_rows`` rows like ``fitted``, for queries in any layout."""
+    """Answer any number of queries, in any layout."""
 
     def answer(chosen: Selection | None) -> Answers:
         group = queries if chosen is None else queries[chosen]
         if not isinstance(group, Points):
-            group = metric.prepare(like(group, fitted))
-        return search_block(group, request)
+            group = index.metric.prepare(like(group, index.layout))
+        return index.search_block(group, request)
 
     n_queries = len(queries)
     if n_queries == 1 and not runner.verbose:
         return answer(None)
-    rows = queries.rows if isinstance(queries, Points) else queries
-    width = int(max(fitted.mean_size, rows.mean_size)) + 1
+    rows, n_rows = queries.rows if isinstance(queries, Points) else queries, len(index)
+    width = int(max(index.layout.mean_size, rows.mean_size)) + 1
     most = max(1, min(1024, 2**29 // max(n_rows, 1), 2**22 // width))
     blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
     advice = "Lower n_neighbors, or pass fewer queries at a time."
     check_size(n_queries * request.k, MAX_PAIRS, "neighbours", advice)
+    order = index.finder.schedule(rows, request, runner) if index.finder and request.k else None
+    if order is not None:
+        parts = runner.map(answer, [order[block] for block in blocks], "Searching")
+        return Answers.stack(parts).take(np.argsort(order))
     if request.k or n_queries * n_rows <= MAX_PAIRS:
         return Answers.stack(runner.map(answer, blocks, "Searching"))
 

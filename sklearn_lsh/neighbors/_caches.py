@@ -11,7 +11,8 @@ import numpy as np
 
 from sklearn_lsh._utils.rows import frozen
 from sklearn_lsh._utils.state import confirm, require, stored_array
-from sklearn_lsh.index._sketches import STRIDE, Cells
+from sklearn_lsh.index._bundles import LANES, STRIDE
+from sklearn_lsh.index._sketches import Cells
 from sklearn_lsh.index._tables import Tables
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._finder import Finder
@@ -51,7 +52,7 @@ def finder_from(cache: dict[str, Any], plan: Plan, n_rows: int) -> Builder | Non
 def _read_cells(cache: dict[str, Any], n_rows: int, n_words: int) -> Cells:
     for name in set(Cells._fields) - {"words"}:
         confirm(cache[name])
-    words = stored_array(cache["words"], "words", np.uint64, n_rows, n_words)
+    words = stored_array(cache["words"], "words", np.uint64, -(-n_rows // LANES), n_words, LANES)
     centres = stored_array(cache["centres"], "centres", np.uint64, None, n_words)
     rows = stored_array(cache["rows"], "rows", np.int64, n_rows)
     starts = stored_array(cache["starts"], "starts", np.int64, len(centres) + 1)

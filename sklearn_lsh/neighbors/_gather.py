@@ -74,6 +74,30 @@ def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answ
     return _amend(answers, short, _search_parts(exact, queries[short], request))
 
 
+class _Whole:
+    """The segments of a collection, searched as one."""
+
+    def __init__(self, collection: Collection, runner: Runner, exactly: bool) -> None:
+        self.metric, self.layout = collection.metric, collection.layout
+        self._n_live, self._parts = collection.n_live, []
+        for segment, start in zip(collection.segments, collection.starts, strict=False):
+            if not segment.n_indexed:
+                continue
+            index = segment.index(runner).exactly() if exactly else segment.index(runner)
+            numbers = segment.numbers if len(segment.skipped) else None
+            low, high = collection.removed.searchsorted([start, start + segment.size])
+            n_dead = int(high - low) - len(segment.skipped)
+            self._parts.append(_Part(index, start, numbers, collection.removed, n_dead))
+        largest = max((part.index for part in self._parts), key=len, default=None)
+        self.finder = None if largest is None else largest.finder
+
+    def __len__(self) -> int:
+        return self._n_live
+
+    def search_block(self, queries: Points, request: Request) -> Answers:
+        return _search_parts(self._parts, queries, request)
+
+
 def search(
     collection: Collection,
     queries: Rows | None,
@@ -86,22 +110,5 @@ def search(
         index = collection.segments[0].index(runner)
         index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)
-
-    parts = []
-    for segment, start in zip(collection.segments, collection.starts, strict=False):
-        if segment.n_indexed:
-            index = segment.index(runner)
-            numbers = segment.numbers if len(segment.skipped) else None
-            low, high = np.searchsorted(collection.removed, [start, start + segment.size])
-            n_dead = int(high - low) - len(segment.skipped)
-            index = index.exactly() if exactly else index
-            parts.append(_Part(index, start, numbers, collection.removed, n_dead))
-    return search_in_batches(
-        lambda group, request: _search_parts(parts, group, request),
-        collection.metric,
-        collection.layout,
-        collection.n_live,
-        collection.rows() if queries is None else queries,
-        request,
-        runner,
-    )
+    queries = collection.rows() if queries is None else queries
+    return search_in_batches(_Whole(collection, runner, exactly), queries, request, runner)

@@ -49,6 +49,7 @@ class Index:
     def __init__(self, exact: ExactSearch, plan: Plan, finder: Finder | None) -> None:
         self.metric, self.points = exact.metric, exact.points
         self.exact, self.plan, self.finder = exact, plan, finder
+        self.layout = self.points.rows
 
     def __len__(self) -> int:
         return len(self.points)
@@ -66,9 +67,7 @@ class Index:
 
     def search(self, queries: Rows | Points, request: Request, runner: Runner = SERIAL) -> Answers:
         """Answer any number of queries; ``request.k`` is at most the number of rows."""
-        return search_in_batches(
-            self.search_block, self.metric, self.points.rows, len(self), queries, request, runner
-        )
+        return search_in_batches(self, queries, request, runner)
 
     def search_block(self, queries: Points, request: Request, complete: bool = True) -> Answers:
         """Answer a few queries. Unless ``complete``, one with few candidates stays short of k."""

@@ -190,4 +190,6 @@ def _estimator(name: str, version: Any, parts: dict[str, Any], output: Any) -> E
         raise ValueError(f"{name} is no estimator")
     estimator = object.__new__(cls)
     estimator.__setstate__({"version": version, **parts})
+    if parts["fitted"]:
+        estimator._check_loaded()
     return estimator if output is None else estimator.set_output(transform=output)
