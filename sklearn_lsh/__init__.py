@@ -14,6 +14,7 @@ from sklearn_lsh.hashers._sparsehash import SparseHashTransformer
 from sklearn_lsh.metrics import FDivergence
 from sklearn_lsh.neighbors._deduplicator import Deduplicator
 from sklearn_lsh.neighbors._neighbors import LSHNeighbors
+from sklearn_lsh.persistence._files import load, save
 from sklearn_lsh.text._vectorizer import ShingleVectorizer
 
 __version__ = "0.1.0"
@@ -33,6 +34,8 @@ __all__ = [
     "SetSimilarityLSH",
     "ShingleVectorizer",
     "SparseHashTransformer",
+    "load",
     "metrics",
+    "save",
     "theory",
 ]

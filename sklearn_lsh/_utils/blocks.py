@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 
+from sklearn_lsh._utils.callbacks import report_blocks
 from sklearn_lsh._utils.parameters import check_integer
 
 Task = TypeVar("Task")
@@ -88,7 +89,7 @@ class Runner:
             from tqdm.auto import tqdm  # Slow to import, and rarely needed.
 
             results = tqdm(results, desc=label, total=total, unit="block")
-        return iter(results)
+        return iter(report_blocks(results, label, total))
 
 
 #: Runs on the calling thread, silently.
