@@ -54,9 +54,24 @@ def _name_kmers(
         starts[document + 1] = out
 
 
+def _without_qualities(text: str) -> str:
+    """Turn FASTQ's four-line records into FASTA, since quality scores can look like bases."""
+    if not text.startswith("@"):
+        return text
+    lines = text.rstrip().splitlines()
+    if len(lines) < 3 or not lines[2].startswith("+"):
+        return text
+    if not all(line.startswith("+") for line in lines[2::4]):
+        raise ValueError(
+            f"The FASTQ document that starts with {lines[0][:40]!r} does not have four lines for "
+            "every read; repair it, or convert it to FASTA."
+        )
+    return "\n>\n".join(lines[1::4])
+
+
 def name_kmers(texts: list[str], size: int) -> Names:
-    """Name the k-mers of plain or FASTA sequences."""
-    text, text_starts = code_points([text.removeprefix("\ufeff") for text in texts])
+    """Name the k-mers of plain, FASTA or FASTQ sequences."""
+    text, text_starts = code_points([_without_qualities(t.removeprefix("\ufeff")) for t in texts])
     names = np.empty(len(text), dtype=np.uint64)
     starts = np.zeros(len(texts) + 1, dtype=np.int64)
     _name_kmers(text, text_starts, classes_for(text), size, names, starts)
