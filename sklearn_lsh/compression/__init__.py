@@ -1,0 +1,1 @@
+"""Fewer categories, at the least loss of information about the label."""
