@@ -139,6 +139,10 @@ class MinHashTransformer(DistanceHasher):
                 "it at 'independent', whose cost already grows slowly with n_hashes."
             )
 
+    @property
+    def _is_dependent(self) -> bool:
+        return self.algorithm == "one_permutation"
+
     def _independent(self) -> Self:
         return clone(self).set_params(algorithm="independent")
 

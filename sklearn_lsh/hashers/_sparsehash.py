@@ -123,6 +123,10 @@ class SparseHashTransformer(DistanceHasher):
         if not is_auto("gamma", self.gamma):
             check_gamma(self.gamma)
 
+    @property
+    def _is_dependent(self) -> bool:
+        return self.algorithm == "fast"
+
     def _independent(self) -> Self:
         return clone(self).set_params(algorithm="direct")
 
