@@ -88,14 +88,22 @@ class Reader:
                 f"{error.reason} at byte {error.start}. Set encoding to the right one, or "
                 "decode_error to 'replace'."
             ) from error
-        # Unmarked UTF-16 often passes for UTF-8, and would be read as single letters.
-        if self.decode_error == "strict" and 8 * text.count("\0", 0, 4096) > min(len(text), 4096):
+        if self.decode_error == "strict" and _is_full_of_nuls(text[:4096]):
             raise ValueError(
                 f"{name} is full of NUL characters: it is binary, or UTF-16 or UTF-32 without a "
                 "byte-order mark. Set encoding to the right one, such as 'utf-16-le', or "
                 "decode_error to 'replace'."
             )
         return text
+
+
+def _is_full_of_nuls(text: str) -> bool:
+    """Spot unmarked UTF-16, which often passes for UTF-8 and would be read as single letters.
+
+    Half of it is NUL in Latin script. In Cyrillic or Arabic, only spaces and punctuation give one.
+    """
+    count = text.count("\0")
+    return 8 * count > len(text) or (count > 2 and 48 * count > len(text))
 
 
 def _read_file(path: Any, name: str) -> bytes:
