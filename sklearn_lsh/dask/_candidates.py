@@ -1,0 +1,169 @@
+"""From partitions to pairs of rows that share a key."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from sklearn_lsh._utils.fingerprints import fingerprints
+from sklearn_lsh._utils.mixing import constants
+from sklearn_lsh._utils.rows import Rows, starts_of
+from sklearn_lsh.dask._exchange import by_receiver, pack, spread, unpack
+from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
+from sklearn_lsh.dask._links import COPY, Clusters
+from sklearn_lsh.index._tables import table_keys
+from sklearn_lsh.neighbors._clusters import Links
+from sklearn_lsh.neighbors._copies import first_copies
+from sklearn_lsh.theory._banding import any_of
+
+#: The bytes that one row sends for one table: the key, its position and its stamp.
+KEY_BYTES = 16
+#: A row by its id. The stamp is 32 bits of its fingerprint, so copies have equal stamps.
+MEMBER = np.dtype([("id", np.int64), ("stamp", np.uint32)])
+
+
+class Survey(NamedTuple):
+    """What stays behind from the first reading of a partition."""
+
+    size: int
+    #: From the first copy in the partition to each of the others, which take no further part.
+    copies: Links
+    #: The positions of the rows for which no tables keep the recall.
+    hard: np.ndarray
+
+
+class Crowds(NamedTuple):
+    """The members of large buckets, and the key of each."""
+
+    keys: np.ndarray
+    members: np.ndarray
+
+
+def stamps_of(rows: Rows, job: Job) -> np.ndarray:
+    """Give the stamp of each row."""
+    return fingerprints(rows.to_sparse(), job.runner).astype(np.uint32)
+
+
+def hash_partition(
+    job: Job, partition: Any, number: int, n_receivers: int
+) -> tuple[Survey, pd.DataFrame]:
+    """Set the copies and empty rows aside, and send each key of the others to its receiver."""
+    rows = job.reader.rows(partition)
+    if len(rows) > POSITION:
+        raise ValueError(f"A partition holds at most {POSITION:,} rows; repartition X.")
+    entries, positions = rows.to_sparse(), np.arange(len(rows))
+    first = first_copies(entries, job.runner) if len(rows) else positions
+    repeated = np.flatnonzero((first != positions) & (entries.sizes > 0))
+    distinct = np.flatnonzero((first == positions) & (entries.sizes > 0))
+    base = number << POSITION_BITS
+    copies = Links(base + first[repeated], base + repeated, np.full(len(repeated), COPY))
+    if job.plan.algorithm != "tables" or not len(distinct):
+        return Survey(len(rows), copies, distinct), pack({})
+
+    survey = Survey(len(rows), copies, distinct[:0])
+    rows = rows if len(distinct) == len(rows) else rows[distinct]
+    keys, stamps = _keys(rows, job), stamps_of(rows, job)
+    tags = np.tile(stamps.astype(np.int64) << POSITION_BITS | distinct, len(keys))
+    keys = keys.ravel()
+    parcels = {to: (base, keys[at], tags[at]) for to, at in by_receiver(spread(keys, n_receivers))}
+    return survey._replace(hard=distinct[~_is_served(rows, job)]), pack(parcels)
+
+
+def _keys(rows: Rows, job: Job) -> np.ndarray:
+    """Give keys of shape (L, n_rows), salted so that those of two tables never meet.
+
+    All 64 bits are kept. With the 32 of a table in memory, each of a billion rows would meet a
+    stranger by chance in every fourth table.
+    """
+    coder, n_tables = job.plan.coder, job.plan.L
+    assert coder and n_tables
+    salts = constants(0, "tables", n_tables)[:, None]
+    return np.hstack(
+        job.runner.map(
+            lambda block: table_keys(coder.codes(rows[block]), n_tables) ^ salts, coder.blocks(rows)
+        )
+    )
+
+
+def _is_served(rows: Rows, job: Job) -> np.ndarray:
+    """Mark the rows that the tables pair with each similar row at the promised recall."""
+    plan = job.plan
+    assert plan.coder and plan.K
+    if plan.recall is None:
+        return np.ones(len(rows), dtype=bool)
+    least = plan.coder.least_agreement(rows, job.metric, job.request.radius)
+    return any_of(least**plan.K, plan.L) >= plan.recall - 1e-12
+
+
+def pair_buckets(frame: pd.DataFrame, crowd: float) -> tuple[np.ndarray, Crowds]:
+    """Give pairs of members that share a key, of shape (n_pairs, 2), the earlier first.
+
+    A copy is paired with its first alone. So is each member of a bucket that has more than
+    ``crowd`` distinct rows; those are also given back, for :func:`pair_crowds`.
+    """
+    keys, members = _colliding(unpack(frame))
+    by_stamp = np.lexsort((members["stamp"], keys))
+    first = np.empty_like(by_stamp)
+    first[by_stamp] = by_stamp[_run_begins(keys[by_stamp], members["stamp"][by_stamp])]
+    is_first = first == np.arange(len(keys))
+    copies = np.column_stack([members[first[~is_first]], members[~is_first]])
+
+    keys, members = keys[is_first], members[is_first]
+    begins = _run_begins(keys)
+    crowded = np.bincount(begins)[begins] > crowd
+    before = np.arange(len(keys)) - begins
+    pairs = _pair_with(members, begins, np.where(crowded, np.minimum(before, 1), before))
+    return distinct_pairs(np.concatenate([copies, pairs])), Crowds(keys[crowded], members[crowded])
+
+
+def pair_crowds(crowds: Crowds, clusters: Clusters) -> np.ndarray:
+    """Pair the members of each crowd that no chain has joined yet."""
+    leaders = clusters.leaders_of(crowds.members["id"])
+    order = np.lexsort((leaders, crowds.keys))
+    keys, begins = crowds.keys[order], _run_begins(crowds.keys[order])
+    pairs = _pair_with(crowds.members[order], begins, _run_begins(keys, leaders[order]) - begins)
+    swapped = pairs["id"][:, 0] > pairs["id"][:, 1]
+    pairs[swapped] = pairs[swapped, ::-1]
+    return distinct_pairs(pairs)
+
+
+def distinct_pairs(pairs: np.ndarray) -> np.ndarray:
+    """Keep one of each pair, in order of the later row and then of the earlier."""
+    order = np.lexsort(pairs["id"].T)
+    return pairs[order[_run_begins(*pairs["id"][order].T) == np.arange(len(order))]]
+
+
+def _colliding(parcels: list[tuple[int, np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
+    """Drop nearly all keys that occur once, and sort the rest by key and then by id."""
+    if not parcels:
+        return np.empty(0, dtype=np.uint64), np.empty(0, dtype=MEMBER)
+    bases, key_parts, tag_parts = zip(*sorted(parcels, key=lambda parcel: parcel[0]), strict=True)
+    ordered = np.concatenate(key_parts)
+    ordered.sort()  # Several times as fast as a sort that carries the rows along.
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]].view(np.int64)
+    marks = np.zeros(64 << len(repeated).bit_length() >> 2, dtype=bool)
+    marks[repeated & (len(marks) - 1)] = True
+    kept = [np.flatnonzero(marks[part.view(np.int64) & (len(marks) - 1)]) for part in key_parts]
+    keys, tags = (
+        np.concatenate([part[at] for part, at in zip(parts, kept, strict=True)])
+        for parts in (key_parts, tag_parts)
+    )
+    members = np.empty(len(keys), dtype=MEMBER)
+    members["id"] = np.repeat(bases, [len(at) for at in kept]) + (tags & POSITION)
+    members["stamp"] = tags >> POSITION_BITS & POSITION
+    order = np.argsort(keys, kind="stable")
+    return keys[order], members[order]
+
+
+def _run_begins(*columns: np.ndarray) -> np.ndarray:
+    """Give, for each position, where its run of equal values in all columns begins."""
+    begins = np.arange(len(columns[0]))
+    begins[1:][np.logical_and.reduce([column[1:] == column[:-1] for column in columns])] = 0
+    return np.maximum.accumulate(begins)
+
+
+def _pair_with(members: np.ndarray, begins: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Pair member ``i`` with the ``counts[i]`` members from ``begins[i]`` on."""
+    starts = starts_of(counts)
+    partners = np.arange(starts[-1]) + np.repeat(begins - starts[:-1], counts)
+    return np.column_stack([members[partners], np.repeat(members, counts)])

@@ -1,0 +1,243 @@
+"""The estimator that finds near-duplicates on Dask."""
+
+from typing import Any, Self
+
+import dask.array as da
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.estimator import atomic
+from sklearn_lsh._utils.mixing import resolve_seed
+from sklearn_lsh._utils.parameters import check_option, check_real
+from sklearn_lsh.dask._base import DaskEstimator
+from sklearn_lsh.dask._candidates import (
+    KEY_BYTES,
+    Crowds,
+    Survey,
+    hash_partition,
+    pair_buckets,
+    pair_crowds,
+)
+from sklearn_lsh.dask._exchange import exchange
+from sklearn_lsh.dask._job import Job, plan_job
+from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
+from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
+from sklearn_lsh.dask._tasks import Task, as_array, fetch, hold, shared, task
+from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
+from sklearn_lsh.neighbors._answers import Request
+from sklearn_lsh.neighbors._clusters import connected_leaders, greedy_leaders
+
+_LINKAGES = {"connected": connected_leaders, "greedy": greedy_leaders}
+#: Under connected linkage, not all pairs are listed in a bucket of more distinct rows than this.
+_CROWD = 16
+
+
+class DaskDeduplicator(DaskEstimator):
+    """Cluster rows that are nearly the same, in a corpus that no one process can hold.
+
+    Each partition is hashed where it is read, the keys are shuffled, and the two rows of each
+    candidate are brought together and verified. With one seed and the same ``K`` and ``L``, the
+    labels are those of :class:`~sklearn_lsh.Deduplicator`, however the rows are partitioned.
+
+    Documents, rows and keys are never gathered. One task gathers the verified links, 24 bytes
+    each, and needs about 150 bytes for each while it runs. Under connected linkage there are
+    about as many as there are duplicates; under greedy linkage, one for each similar pair.
+
+    Parameters
+    ----------
+    threshold : float, default=0.8
+        The least similarity, ``1 - distance``, of two duplicates. It is above 0 and at most 1.
+    vectorizer : transformer, default=None
+        Turns documents into rows, as :class:`~sklearn_lsh.ShingleVectorizer` does. It is used
+        as it is, so it must be stateless or fitted. None means that ``X`` holds rows.
+    metric : str, default="jaccard"
+        A metric of :class:`~sklearn_lsh.LSHNeighbors` whose similarity is ``1 - distance``.
+    metric_params : dict, default=None
+        The metric's parameters.
+    recall : float, default=0.99
+        The least chance of finding each pair, even one exactly at the threshold.
+    linkage : {"connected", "greedy"}, default="connected"
+        ``"connected"`` joins rows through any chain of pairs. ``"greedy"`` drops a row only for
+        an earlier kept row that is itself similar enough.
+    K : int or "auto", default="auto"
+        The number of hashes in a key. ``"auto"`` lengthens keys as the corpus grows.
+    L : int or "auto", default="auto"
+        The number of tables. Each shuffles 16 bytes a row. If ``K`` is set too, ``recall`` is
+        not used.
+    algorithm : {"auto", "tables", "sketch", "exact"}, default="auto"
+        Only tables scale with the corpus: the others search every partition for the rows of
+        every other. ``"auto"`` takes tables, unless they cannot reach ``recall`` or would propose
+        a large share of all pairs; then it is exact.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the hashes and the rows that the plan is measured on.
+    n_jobs : int, default=None
+        The number of threads inside each task. None means 1, which suits Dask's own threads.
+    verbose : bool, default=False
+        Show Dask's progress bar for each stage.
+
+    Attributes
+    ----------
+    labels_ : dask.array.Array of shape (n_rows,)
+        The cluster of each row, numbered by first appearance. It has one chunk for each
+        partition of ``X``, and can be computed as long as the cluster runs.
+    keep_ : dask.array.Array of shape (n_rows,)
+        True for the first row of each cluster, in the same chunks.
+    algorithm_, K_, L_, hasher_, expected_recall_
+        The plan, as in :class:`~sklearn_lsh.LSHNeighbors`.
+    n_features_in_ : int
+        The number of columns of the rows, after any ``vectorizer``.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
+
+    Examples
+    --------
+    >>> import dask.bag as db
+    >>> from sklearn_lsh import ShingleVectorizer
+    >>> from sklearn_lsh.dask import DaskDeduplicator
+    >>> texts = ["the cat sat on the mat", "a dog barked", "The cat sat on the mat today"]
+    >>> found = DaskDeduplicator(0.8, vectorizer=ShingleVectorizer(), random_state=0)
+    >>> found.fit(db.from_sequence(texts, npartitions=3)).labels_.compute()
+    array([0, 1, 0])
+    """
+
+    _instead_of_saving = "Write labels_ or keep_ to storage, with to_npy_stack or beside the data."
+
+    def __init__(
+        self,
+        threshold: float = 0.8,
+        *,
+        vectorizer: Any = None,
+        metric: Any = "jaccard",
+        metric_params: dict[str, Any] | None = None,
+        recall: float = 0.99,
+        linkage: str = "connected",
+        K: int | str = "auto",
+        L: int | str = "auto",
+        algorithm: str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.vectorizer = vectorizer
+        self.metric = metric
+        self.metric_params = metric_params
+        self.recall = recall
+        self.linkage = linkage
+        self.K = K
+        self.L = L
+        self.algorithm = algorithm
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the duplicates, and return when that is done.
+
+        Parameters
+        ----------
+        X : Dask collection
+            With a ``vectorizer``, a Bag, Series or array of documents. Without, an array of CSR
+            or dense blocks, or a DataFrame of numbers. It is read more than once, and must give
+            the same rows each time. Persist it first if it is costly to compute.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        metric, runner = self._metric(), Runner.of(self)
+        if not metric.has_similarity:
+            raise ValueError(
+                f"metric={self.metric!r} has no similarity of 1 - distance, which "
+                "DaskDeduplicator needs. Use DaskLSHNeighbors with a radius instead."
+            )
+        check_option("linkage", self.linkage, _LINKAGES)
+        threshold = check_real("threshold", self.threshold, 0, 1, "(]")
+        wishes = self._wishes(Request(radius=metric.widen(1 - threshold)), metric)
+        check_vectorizer(self.vectorizer)
+        partitions, seed = partitions_of(X, self.vectorizer), resolve_seed(self.random_state)
+        reader = Reader(metric.domain, self.vectorizer)
+        job = plan_job(partitions, reader, metric, wishes, seed, runner.quiet)
+
+        clusters, sizes = self._cluster(job, partitions)
+        numbered = task(number_clusters, clusters, np.array(sizes))
+        frames = hold(exchange([numbered], len(partitions)), runner.verbose)
+        fetch(task(len, frame) for frame in frames)  # Waits, and raises any error here.
+        self.labels_, self.keep_ = (
+            as_array([task(write, *part) for part in zip(frames, sizes, strict=True)], sizes, meta)
+            for write, meta in ((labels_of, np.empty(0, np.int64)), (keep_of, np.empty(0, bool)))
+        )
+        self._show(job.plan)
+        self._record_columns(X, int(job.reader.n_features or 0))
+        return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> da.Array:
+        """Find the duplicates, and give ``labels_``.
+
+        Parameters
+        ----------
+        X : Dask collection
+            The documents or rows, as in :meth:`fit`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        dask.array.Array of shape (n_rows,)
+            The cluster of each row.
+        """
+        return self.fit(X).labels_
+
+    def _cluster(self, job: Job, partitions: list[Task]) -> tuple[Task, list[int]]:
+        """Hold the clusters, and give them with the size of each partition.
+
+        Each stage ends before the next is submitted. In one graph, Dask would keep every
+        partition from its first reading to its second, which takes room for the whole corpus.
+        """
+        is_connected = self.linkage == "connected"
+        surveys, buckets = self._hash(job, partitions, _CROWD if is_connected else np.inf)
+        sizes, n_hard = zip(*fetch(task(_count_rows, survey) for survey in surveys), strict=True)
+        links = [survey[1] for survey in surveys]
+
+        def add(found: list[Task]) -> None:
+            reduced = [task(spanning, part) for part in found] if is_connected else found
+            links.extend(hold(reduced, self.verbose))
+
+        if buckets:
+            add(verify_candidates(job, partitions, [bucket[0] for bucket in buckets]))
+        if any(n_hard):
+            having = {number: part for number, part in enumerate(partitions) if n_hard[number]}
+            add(compare_all(job, having, [survey[2] for survey in surveys]))
+        n_crowded = fetch(task(_count_crowded, bucket) for bucket in buckets)
+        if any(n_crowded):
+            # Near-copies of one template have mostly been joined by now, in linear time.
+            so_far = task(find_clusters, list(links), connected_leaders)
+            crowds = (bucket[1] for bucket, n in zip(buckets, n_crowded, strict=True) if n)
+            rest = hold((task(pair_crowds, crowd, so_far) for crowd in crowds), self.verbose)
+            add(verify_candidates(job, partitions, rest))
+        return hold([task(find_clusters, links, _LINKAGES[self.linkage])])[0], list(sizes)
+
+    def _hash(
+        self, job: Job, partitions: list[Task], crowd: float
+    ) -> tuple[list[Task], list[Task]]:
+        """Hold the survey of each partition, and the pairs and crowds of each range of keys."""
+        n_receivers = count_receivers(job.n_rows * (job.plan.L or 0) * KEY_BYTES, len(partitions))
+        given, buckets = shared(job), []
+        hashed = [task(hash_partition, given, p, n, n_receivers) for n, p in enumerate(partitions)]
+        if job.plan.algorithm == "tables":
+            frames = exchange([part[1] for part in hashed], n_receivers)
+            buckets = [task(pair_buckets, frame, crowd) for frame in frames]
+        held = hold([part[0] for part in hashed] + buckets, self.verbose)
+        return held[: len(hashed)], held[len(hashed) :]
+
+
+def _count_rows(survey: Survey) -> tuple[int, int]:
+    return survey.size, len(survey.hard)
+
+
+def _count_crowded(bucket: tuple[np.ndarray, Crowds]) -> int:
+    return len(bucket[1].keys)

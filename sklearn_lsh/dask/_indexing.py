@@ -1,0 +1,105 @@
+"""From partitions to shards: one metric and one plan, sized on the whole corpus."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.rows import Rows, stack_rows, starts_of
+from sklearn_lsh.dask._partitions import Reader, common_width
+from sklearn_lsh.dask._shards import Search, Shards, build_shard
+from sklearn_lsh.dask._tasks import Task, fetch, hold, shared, task
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._registry import get_metric
+from sklearn_lsh.neighbors._answers import Answers, Request
+from sklearn_lsh.neighbors._plan import Budget, Plan, Wishes
+from sklearn_lsh.neighbors._planner import build_index
+
+_N_TRIALS = 256
+#: A budget must reach the recall with this many standard errors of the trials to spare.
+_MARGIN = 1.5
+_MOST_DOUBLINGS = 4
+
+
+def build_shards(
+    estimator: Any, partitions: list[Task], metric: Metric, wishes: Wishes, seed: int
+) -> tuple[Shards, Metric, Plan, int]:
+    """Index all partitions; also give the fitted metric, the plan and the number of columns."""
+    runner, reader = Runner.of(estimator), shared(Reader(metric.domain, estimator.vectorizer))
+    held = hold((task(Reader.rows, reader, part) for part in partitions), runner.verbose)
+    given = shared(metric)
+    sizes, widths, lessons = zip(*fetch(task(_describe, r, given) for r in held), strict=True)
+    width = common_width([width for size, width in zip(sizes, widths, strict=True) if size])
+    metric, offsets = _fit_metric(estimator, metric, lessons), starts_of(np.array(sizes))
+
+    # Every query meets every index, so the plan is made for the largest of them.
+    sample = _gather(held, offsets, choose_rows(seed, "sample", offsets[-1], max(sizes)))
+    ((metric, plan),) = fetch([task(_plan, sample, *map(shared, (metric, wishes, seed, runner)))])
+    settings = [shared(value) for value in (metric, plan, runner.quiet)]
+    numbers = np.flatnonzero(sizes).tolist()
+    indexes = hold((task(build_shard, held[n], *settings) for n in numbers), runner.verbose)
+    fetch(task(len, index) for index in indexes)  # Waits, and raises any error here.
+    shards = Shards(dict(zip(numbers, indexes, strict=True)), offsets)
+    if plan.budgets and len(numbers) > 1:
+        own = choose_rows(seed, "trials", len(shards), _N_TRIALS)
+        plan = _confirm(shards, plan, hold([_gather(held, offsets, own)]), own, runner.quiet)
+    return shards, metric, plan, width
+
+
+def _describe(rows: Rows, metric: Metric) -> tuple[int, int, dict[str, Any]]:
+    is_filled = len(rows) and rows.mean_size and rows.to_sparse().mean_size
+    return len(rows), rows.n_features, metric.fitted(rows).learnt() if is_filled else {}
+
+
+def _fit_metric(estimator: Any, metric: Metric, lessons: tuple[dict[str, Any], ...]) -> Metric:
+    """Add up what the metric learnt from each partition: all that metrics learn are totals."""
+    params = dict(estimator.metric_params or {})
+    names = {name for lesson in lessons for name in lesson if params.get(name) is None}
+    totals = {name: sum(lesson.get(name, 0) for lesson in lessons) for name in names}
+    return get_metric(estimator.metric, params | totals) if totals else metric
+
+
+def _gather(held: list[Task], offsets: np.ndarray, chosen: np.ndarray) -> Task:
+    """Bring some rows together, given their sorted global numbers."""
+    groups = enumerate(np.split(chosen, np.searchsorted(chosen, offsets[1:-1])))
+    parts = [held[number][group - offsets[number]] for number, group in groups if len(group)]
+    return task(stack_rows, parts)
+
+
+def _plan(
+    sample: Rows, metric: Metric, wishes: Wishes, seed: int, runner: Runner
+) -> tuple[Metric, Plan]:
+    metric = metric.fitted(sample)
+    return metric, build_index(metric, sample, wishes, seed, runner.quiet).plan
+
+
+def _confirm(
+    shards: Shards, plan: Plan, queries: list[Task], own: np.ndarray, runner: Runner
+) -> Plan:
+    """Measure each budget on the real shards, and double it until it reaches the recall.
+
+    A partition of sorted data is far denser around its own queries than a sample is. A budget
+    that cannot be mended is dropped, so that its k is searched by a larger one, or exactly.
+    """
+    assert plan.recall
+
+    def distances(k: int, trial: Plan) -> np.ndarray:
+        found: Answers = fetch(shards.search(queries, Search(Request(k), trial, runner), False))[0]
+        return found.without_self(own, k - 1).distances.reshape(len(own), k - 1)
+
+    truth = distances(min(plan.budgets[-1].k, len(shards)), Plan())
+    confirmed: list[tuple[Budget, float]] = []
+    for budget in plan.budgets:
+        k = min(budget.k, len(shards))
+        for _ in range(_MOST_DOUBLINGS + 1):
+            found = distances(k, replace(plan, budgets=(budget,)))
+            recalls = (found <= truth[:, k - 2, None] * (1 + 1e-12)).mean(axis=1)
+            if recalls.mean() - _MARGIN * recalls.std() / np.sqrt(len(own)) >= plan.recall:
+                confirmed.append((budget, float(recalls.mean())))
+                break
+            budget = budget._replace(count=2 * budget.count, share=min(2 * budget.share, 1.0))
+    if not confirmed:
+        return Plan()
+    return replace(plan, budgets=tuple(b for b, _ in confirmed), expected_recall=confirmed[0][1])

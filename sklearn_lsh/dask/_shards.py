@@ -1,0 +1,140 @@
+"""One index for each partition, searched together under global row numbers."""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import Rows, like, starts_of
+from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.neighbors._answers import Answers, Request, select
+from sklearn_lsh.neighbors._index import ExactSearch, Index, build_finder
+from sklearn_lsh.neighbors._plan import Plan
+
+#: The answers that one task merges.
+_FAN_IN = 16
+_NO_ROWS = np.empty(0, dtype=np.int64)
+NO_ANSWERS = Answers(Pairs(starts_of(_NO_ROWS), _NO_ROWS), np.empty(0), np.empty((0, 3)))
+
+
+class Search(NamedTuple):
+    """What to ask of each shard. The plan is the one it was built by, but for its budgets."""
+
+    request: Request
+    plan: Plan
+    runner: Runner
+
+    @property
+    def may_fall_short(self) -> bool:
+        """Whether tables are asked for k neighbours, and give only those that they have.
+
+        Most partitions hold nothing near a query. If each made up its k by an exact search, as
+        one machine does, the tables would save nothing.
+        """
+        if self.plan.algorithm != "tables" or not self.request.k:
+            return False
+        return self.plan.recall is None or self.plan.budget(self.request.k) is not None
+
+
+def build_shard(rows: Rows, metric: Metric, plan: Plan, runner: Runner) -> Index:
+    """Index the rows of one partition by the common plan."""
+    points = metric.prepare(rows.owned(), runner)
+    return Index(ExactSearch(metric, points), plan, build_finder(metric, points, plan, runner))
+
+
+@dataclass(frozen=True)
+class Shards:
+    """The held indexes of the partitions that have rows."""
+
+    indexes: dict[int, Task]
+    #: The first global row of each partition, and the number of rows as the last.
+    offsets: np.ndarray
+
+    def __len__(self) -> int:
+        return int(self.offsets[-1])
+
+    def own_rows(self) -> list[Task]:
+        """Give the rows of each partition, to be used as queries."""
+        numbers = range(len(self.offsets) - 1)
+        return [task(_rows_of, self.indexes.get(number)) for number in numbers]
+
+    def search(self, blocks: Sequence[Task], search: Search, verbose: bool) -> list[Task]:
+        """Hold the answers to each block of queries."""
+        found = hold(self._search(blocks, search), verbose)
+        if not search.may_fall_short:
+            return found
+        shorts = [task(_short_of, answers, search.request.k) for answers in found]
+        numbers = np.flatnonzero(fetch(task(len, short) for short in shorts)).tolist()
+        again = [task(_pick, blocks[number], shorts[number]) for number in numbers]
+        exact = self._search(again, search._replace(plan=Plan()))
+        for number, answers in zip(numbers, exact, strict=True):
+            found[number] = task(_replace, found[number], shorts[number], answers)
+        return hold(found, verbose) if numbers else found
+
+    def _search(self, blocks: Sequence[Task], search: Search) -> list[Task]:
+        given, by_shard = shared(search), []
+        homes = homes_of(list(self.indexes.values()))
+        for (number, index), home in zip(self.indexes.items(), homes, strict=True):
+            first = int(self.offsets[number])
+            with dask.annotate(**home):  # The queries go to the index, and not the other way.
+                by_shard.append([task(_search_shard, index, first, b, given) for b in blocks])
+        merged = []
+        for parts in map(list, zip(*by_shard, strict=True)):
+            while len(parts) > 1:
+                parts = [task(_merge, given, *parts[g]) for g in even_blocks(len(parts), _FAN_IN)]
+            merged += parts
+        return merged
+
+
+def _rows_of(index: Index | None) -> Rows | None:
+    return None if index is None else index.points.rows
+
+
+def _search_shard(index: Index, first: int, queries: Rows | None, search: Search) -> Answers:
+    if queries is None or not len(queries):
+        return NO_ANSWERS
+    request, plan, runner = search
+    finder: Any = None
+    if plan.algorithm != "exact":
+        finder = copy.copy(index.finder)
+        finder.plan = plan
+    if search.may_fall_short:
+
+        def look_up(block: slice) -> Answers:
+            points = index.metric.prepare(like(queries[block], index.points.rows))
+            return finder.search(points, request)
+
+        answers = Answers.stack(runner.map(look_up, queries.blocks(2**20, 2**10)))
+    else:
+        request = request._replace(k=min(request.k, len(index)))
+        answers = Index(index.exact, plan, finder).search(queries, request, runner)
+    return answers._replace(pairs=Pairs(answers.pairs.starts, answers.pairs.rows + first))
+
+
+def _merge(search: Search, *parts: Answers) -> Answers:
+    order = np.argsort(np.concatenate([part.pairs.queries for part in parts]), kind="stable")
+    rows = np.concatenate([part.pairs.rows for part in parts])[order]
+    distances = np.concatenate([part.distances for part in parts])[order]
+    pairs = Pairs(np.sum([part.pairs.starts for part in parts], axis=0), rows)
+    effort = np.sum([part.effort for part in parts], axis=0)
+    return Answers(*select(pairs, distances, search.request), effort)
+
+
+def _short_of(answers: Answers, k: int) -> np.ndarray:
+    return np.flatnonzero(answers.pairs.sizes < k)
+
+
+def _pick(rows: Rows, chosen: np.ndarray) -> Rows:
+    return rows[chosen]
+
+
+def _replace(answers: Answers, queries: np.ndarray, better: Answers) -> Answers:
+    source = np.arange(answers.pairs.n_queries)
+    source[queries] = len(source) + np.arange(len(queries))
+    return Answers.stack([answers, better]).take(source)

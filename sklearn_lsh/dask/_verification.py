@@ -1,0 +1,134 @@
+"""From candidates to verified links: both rows of a pair travel to one task, which measures it."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklearn_lsh._utils.fingerprints import fingerprints
+from sklearn_lsh._utils.mixing import mix_array
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import Rows, stack_rows
+from sklearn_lsh.dask._candidates import distinct_pairs, stamps_of
+from sklearn_lsh.dask._exchange import by_receiver, exchange, pack, spread, unpack
+from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
+from sklearn_lsh.dask._links import COPY, NO_LINKS
+from sklearn_lsh.dask._partitions import size_of
+from sklearn_lsh.dask._shards import build_shard
+from sklearn_lsh.dask._tasks import Task, fetch, shared, task
+from sklearn_lsh.neighbors._answers import verify
+from sklearn_lsh.neighbors._clusters import Links
+from sklearn_lsh.neighbors._copies import first_copies
+from sklearn_lsh.neighbors._index import Index
+from sklearn_lsh.neighbors._plan import Plan
+
+#: What one task of a shuffle should receive.
+TASK_BYTES = 2**25
+_CHANGED = (
+    "A partition of X changed between two readings. Its rows must come out the same, and in the "
+    "same order, each time it is computed: write X to storage and read it from there."
+)
+
+
+def count_receivers(n_bytes: float, n_partitions: int) -> int:
+    """Choose how many tasks share a volume: enough to keep each small, and a cluster busy."""
+    return max(math.ceil(n_bytes / TASK_BYTES), min(n_partitions, 4), n_partitions // 8)
+
+
+def verify_candidates(job: Job, partitions: list[Task], candidates: list[Task]) -> list[Task]:
+    """Give tasks for the links among held pairs. Only partitions that have one are read."""
+    counts, touched = zip(*fetch(task(_tally, pairs) for pairs in candidates), strict=True)
+    if not sum(counts):
+        return []
+    given, n_verifiers = shared(job), count_receivers(sum(counts) * job.row_bytes, len(partitions))
+    orders = exchange([task(_order_rows, pairs) for pairs in candidates], len(partitions))
+    shipments = [
+        task(_ship_rows, given, partitions[number], orders[number], n_verifiers)
+        for number in np.unique(np.concatenate(touched)).tolist()
+    ]
+    return [task(_verify, given, frame) for frame in exchange(shipments, n_verifiers)]
+
+
+def _tally(pairs: np.ndarray) -> tuple[int, np.ndarray]:
+    return len(pairs), np.unique(pairs["id"] >> POSITION_BITS).astype(np.int32)
+
+
+def _order_rows(pairs: np.ndarray) -> pd.DataFrame:
+    """Send each pair to its later row's partition, and each earlier row, paired with itself."""
+    _, once = np.unique(pairs["id"][:, 0], return_index=True)
+    orders = np.concatenate([pairs, pairs[once][:, [0, 0]]])
+    return pack({to: orders[at] for to, at in by_receiver(orders["id"][:, 1] >> POSITION_BITS)})
+
+
+def _ship_rows(job: Job, partition: Any, frame: pd.DataFrame, n_verifiers: int) -> pd.DataFrame:
+    """Send the rows that were ordered to the verifier of each pair.
+
+    The earlier row decides which that is. So a row with a great many copies is sent once, and
+    so is each copy.
+    """
+    orders = distinct_pairs(np.concatenate(unpack(frame)))
+    ids, which = np.unique(orders["id"][:, 1], return_inverse=True)
+    if ids[-1] & POSITION >= size_of(partition):
+        raise ValueError(_CHANGED)
+    rows = job.reader.rows(partition, ids & POSITION)
+    if (stamps_of(rows, job)[which] != orders["stamp"][:, 1]).any():
+        raise ValueError(_CHANGED)
+    parcels = {}
+    for to, at in by_receiver(spread(mix_array(orders["id"][:, 0].astype(np.uint64)), n_verifiers)):
+        needed = np.unique(which[at])
+        parcels[to] = ids[needed], rows[needed], orders["id"][at]
+    return pack(parcels)
+
+
+def _verify(job: Job, frame: pd.DataFrame) -> Links:
+    parcels = sorted(unpack(frame), key=lambda parcel: parcel[0][0])
+    if not parcels:
+        return NO_LINKS
+    id_parts, row_parts, pair_parts = zip(*parcels, strict=True)
+    ids, rows = np.concatenate(id_parts), stack_rows(row_parts)
+    earlier, later = np.searchsorted(ids, np.concatenate(pair_parts)).T
+    first = first_copies(rows.to_sparse(), job.runner)
+    equal = first[earlier] == first[later]
+    copied = equal & (earlier != later)
+    pairs = Pairs(np.searchsorted(later[~equal], np.arange(len(ids) + 1)), earlier[~equal])
+    points = job.metric.prepare(rows, job.runner)
+    found, distances, _ = verify(job.metric, points, points, pairs, job.request)
+    return Links(
+        ids[np.append(found.rows, earlier[copied])],
+        ids[np.append(found.queries, later[copied])],
+        np.append(1 - distances, np.full(copied.sum(), COPY)),
+    )
+
+
+def compare_all(job: Job, partitions: dict[int, Task], hard: list[Task]) -> list[Task]:
+    """Give tasks that search the hard rows of each partition for those of each later one.
+
+    A pair with just one hard row needs no such search: the other row's tables find it.
+    """
+    given = shared(job)
+    read = {n: task(_read_hard, given, part, hard[n], n) for n, part in partitions.items()}
+    indexes = {n: task(_index_hard, given, rows) for n, rows in read.items()}
+    return [task(_compare, given, indexes[a], read[b]) for a in read for b in read if a <= b]
+
+
+def _read_hard(job: Job, partition: Any, hard: np.ndarray, number: int) -> tuple[np.ndarray, Rows]:
+    if hard[-1] >= size_of(partition):
+        raise ValueError(_CHANGED)
+    return (number << POSITION_BITS) + hard, job.reader.rows(partition, hard)
+
+
+def _index_hard(job: Job, hard: tuple[np.ndarray, Rows]) -> tuple[np.ndarray, Index]:
+    plan = job.plan if job.plan.algorithm == "sketch" else Plan()
+    return hard[0], build_shard(hard[1], job.metric, plan, job.runner)
+
+
+def _compare(job: Job, indexed: tuple[np.ndarray, Index], hard: tuple[np.ndarray, Rows]) -> Links:
+    (ids, index), (query_ids, queries) = indexed, hard
+    pairs, distances, _ = index.search(queries, job.request, job.runner)
+    prints, query_prints = (
+        fingerprints(rows.to_sparse(), job.runner) for rows in (index.points.rows, queries)
+    )
+    similarity = np.where(prints[pairs.rows] == query_prints[pairs.queries], COPY, 1 - distances)
+    earlier, later = ids[pairs.rows], query_ids[pairs.queries]
+    return Links(*(column[earlier < later] for column in (earlier, later, similarity)))
