@@ -22,8 +22,10 @@ from sklearn_lsh.index._planes import (
     WORDS,
     add_planes,
     at_least,
+    highest,
     increment,
     read_count,
+    word_at_least,
 )
 from sklearn_lsh.index._postings import Postings, find_slot, home_slot, invert
 
@@ -35,8 +37,9 @@ class _Tiles(NamedTuple):
     #: The row at each position, and its size.
     rows: np.ndarray
     sizes: np.ndarray
-    #: The lowest row of each tile.
+    #: The lowest row of each tile, and of each word of 64 positions.
     lowest: np.ndarray
+    word_lowest: np.ndarray
     #: Of shape (n_tiles, n_common + 1, WORDS). Plane 0 is empty, and pads a group.
     planes: np.ndarray
     #: The plane of each slot of the postings, or 0 if its column is rare.
@@ -108,6 +111,16 @@ def _overlap_needed(slope: float, offset: float, sizes: int, strictly: bool) -> 
     if strictly:
         return np.int64(np.floor(needed + rounding)) + 1
     return max(np.int64(np.ceil(needed - rounding)), np.int64(0))
+
+
+@inline
+def _to_enter(
+    line: tuple[float, float], limit: float, ratio: _Ratio, size: int, other: int, late: bool
+) -> int:
+    """Give the overlap that a row of at least size ``other`` needs; a ``late`` one loses ties."""
+    # Two empty or two full sets can have the ratio 0/0, which looks like a tie and is 0.
+    degenerate = limit > 0 and (size + other == 0 or size == ratio.universe)
+    return _overlap_needed(line[0], line[1], size + other, late and not degenerate)
 
 
 @inline
@@ -193,51 +206,55 @@ def _scan(
     """
     counters, k, n_rows = scratch.counters, len(scratch.best), len(tiles.rows)
     n_tiles, home = len(tiles.lowest), _first_tile(tiles, size)
-    slope, offset = _overlap_line(ratio, limit)
+    line = _overlap_line(ratio, limit)
     count, work, worst_row = 0, 0.0, -1 if k else n_rows
     for step in range(2 * max(home + 1, n_tiles - home)):
         tile = home - 1 - (step >> 1) if step & 1 else home + (step >> 1)
         if tile < 0 or tile >= n_tiles:
             continue
         first = tile * TILE
-        # A tie helps only if it has a lower number than the worst row kept. Two empty or two
-        # full sets can have the ratio 0/0, which looks like a tie and is 0.
-        sizes = size + tiles.sizes[first]
-        degenerate = limit > 0 and (sizes == 0 or size == ratio.universe)
-        strictly = tiles.lowest[tile] > worst_row and not degenerate
-        needed = _overlap_needed(slope, offset, sizes, strictly)
+        least_size, lowest = tiles.sizes[first], tiles.lowest[tile]
+        needed = _to_enter(line, limit, ratio, size, least_size, lowest > worst_row)
         if needed > min(size, tiles.sizes[min(first + TILE, n_rows) - 1], (1 << depth) - 1):
             continue
         at, planes_at = tile * depth * WORDS, tile * tiles.planes.shape[1] * WORDS
         add_planes(counters, at, depth, tiles.planes, planes_at, scratch.chosen, n_common)
-        marks = at_least(counters, at, depth, needed)
+        left = at_least(counters, at, depth, needed)
         work += 25 + 1.2 * n_common
-        if not simd.any_bit(marks):
-            continue
-        simd.store(scratch.marks, 0, marks)
-        for word in range(WORDS):
-            bits = scratch.marks[word]
-            while bits:
-                bit = simd.lowest_bit(bits)
-                bits &= bits - np.uint64(1)
-                position = first + 64 * word + bit
-                if position >= n_rows:
-                    break
-                work += 15
-                both = read_count(counters, at + word, depth, bit)
-                differ = size + tiles.sizes[position] - 2 * both
-                agree = ratio.x * both + ratio.y * (ratio.universe - both - differ)
-                value = differ / (differ + agree) if differ else 0.0
-                if value > limit:
-                    continue
-                if k == 0:
-                    found[count] = tiles.rows[position]
-                    count += 1
-                elif value < 1:
-                    count = offer(scratch.best, found, count, value, tiles.rows[position])
-                    if count == k:
-                        limit, worst_row = scratch.best[0], found[0]
-        slope, offset = _overlap_line(ratio, limit)
+        # The highest counts go first, since they tighten the limit that the others must meet.
+        while simd.any_bit(left):
+            marks = left
+            if k and simd.total(simd.popcount(left)) > k:
+                marks = highest(counters, at, depth, left, k)
+            simd.store(scratch.marks, 0, marks)
+            for word in range(min(WORDS, (n_rows - first + 63) >> 6)):
+                bits, start = scratch.marks[word], first + 64 * word
+                if simd.popcount(bits) > 2:
+                    late = tiles.word_lowest[start >> 6] > worst_row
+                    least = _to_enter(line, limit, ratio, size, tiles.sizes[start], late)
+                    bits &= word_at_least(counters, at + word, depth, least)
+                while bits:
+                    bit = simd.lowest_bit(bits)
+                    bits &= bits - np.uint64(1)
+                    if start + bit >= n_rows:
+                        break
+                    work += 25
+                    both, row = read_count(counters, at + word, depth, bit), tiles.rows[start + bit]
+                    differ = size + tiles.sizes[start + bit] - 2 * both
+                    agree = ratio.x * both + ratio.y * (ratio.universe - both - differ)
+                    value = differ / (differ + agree) if differ else 0.0
+                    if k == 0:
+                        found[count] = row
+                        count += value <= limit
+                    elif (value < limit) | ((value == limit) & (row < worst_row)):
+                        count = offer(scratch.best, found, count, value, row)
+                        if count == k:
+                            limit, worst_row = scratch.best[0], found[0]
+                            line = _overlap_line(ratio, limit)
+            needed = _to_enter(line, limit, ratio, size, least_size, lowest > worst_row)
+            if needed >> depth:
+                break
+            left = (left ^ marks) & at_least(counters, at, depth, needed)
     return count, work
 
 
@@ -314,9 +331,11 @@ class OverlapIndex:
         common = np.flatnonzero(sizes_of(self._postings.starts[:-1]) > max(len(sets) // _COMMON, 4))
         plane_of = np.zeros(len(self._postings.keys), dtype=np.int32)
         plane_of[common] = np.arange(1, len(common) + 1)
-        lowest = np.minimum.reduceat(order, np.arange(0, len(order), TILE))
+        lowest, word_lowest = (
+            np.minimum.reduceat(order, np.arange(0, len(order), step)) for step in (TILE, 64)
+        )
         planes = aligned_zeros((len(lowest), len(common) + 1, WORDS))
-        self._tiles = _Tiles(order, sets.sizes[order], lowest, planes, plane_of)
+        self._tiles = _Tiles(order, sets.sizes[order], lowest, word_lowest, planes, plane_of)
         for block in even_blocks(len(common), 2**26 / len(sets)):
             _draw_planes(self._postings, common[block], self._tiles)
 

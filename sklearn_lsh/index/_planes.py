@@ -84,6 +84,30 @@ def at_least(counters: np.ndarray, at: int, depth: int, least: int) -> Any:
 
 
 @inline
+def word_at_least(counters: np.ndarray, at: int, depth: int, least: int) -> np.uint64:
+    """Do the same for the 64 rows of one word, and for any ``least`` that is not negative."""
+    marks = ~np.uint64(0)
+    for level in range(depth):
+        plane = counters[np.uint64(at + level * WORDS)]
+        optional = np.uint64(((least >> level) & 1) - 1)
+        marks = (marks & plane) | (optional & (marks | plane))
+    return marks if least >> depth == 0 else np.uint64(0)
+
+
+@inline
+def highest(counters: np.ndarray, at: int, depth: int, among: Any, k: int) -> Any:
+    """Mark the ``k`` highest counts among the marked rows, and any that tie with the last."""
+    above = simd.splat(0, among)
+    for level in range(depth - 1, -1, -1):
+        ones = among & simd.load(counters, at + level * WORDS, WORDS)
+        if simd.total(simd.popcount(above | ones)) >= k:
+            among = ones
+        else:
+            above, among = above | ones, among ^ ones
+    return above | among
+
+
+@inline
 def read_count(counters: np.ndarray, at: int, depth: int, bit: int) -> np.int64:
     """Read one row's count from the word at ``at`` of each plane."""
     count = np.int64(0)
