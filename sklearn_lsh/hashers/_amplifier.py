@@ -11,7 +11,7 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._joining import JOIN_COST, Joiner
+from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._series import ROUNDING
 from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
@@ -66,12 +66,10 @@ class Amplifier(DistanceHasher):
         return self._join(rows, queries=True)
 
     def _join(self, rows: Rows, queries: bool) -> np.ndarray:
-        joiner, whole = Joiner(len(rows), self.n_hashes, self._seed), self.degrees_ < 0
-        if self.n_base_hashes_:
-            joiner.add(self._base_codes(rows, queries), np.maximum(self.degrees_, 0), "base")
-        if whole.any():
-            joiner.add(np.repeat(_names(rows)[:, None], whole.sum(), axis=1), whole, "rows")
-        return joiner.finish()
+        check_unchanged(self.n_hashes == len(self.degrees_))
+        codes = self._base_codes(rows, queries) if self.n_base_hashes_ else np.empty((len(rows), 0))
+        names = _names(rows) if self.degrees_.min() < 0 else np.zeros(len(rows), dtype=np.uint64)
+        return join_by_degree(codes, names, self.degrees_, self._seed)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         chance = self.function_(self._base_agreement(left, right))
@@ -87,4 +85,4 @@ class Amplifier(DistanceHasher):
 
 def _names(rows: Rows) -> np.ndarray:
     """Hash each whole row."""
-    return fingerprints(rows.to_sparse(), SERIAL).view(np.int64)
+    return fingerprints(rows.to_sparse(), SERIAL)

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers import _columns, _parts
 from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.hashers._joining import JOIN_COST, Joiner
+from sklearn_lsh.hashers._joining import JOIN_COST, join_part
 from sklearn_lsh.metrics._base import Metric
 
 
@@ -149,11 +149,11 @@ class Composite(Hasher):
         return self._join(rows, queries=True)
 
     def _join(self, rows: Rows, queries: bool) -> np.ndarray:
-        joiner = Joiner(len(rows), self.n_hashes, self._seed)
+        out = np.zeros((len(rows), self.n_hashes), dtype=np.int64)
         for number, (part, view) in enumerate(self._views(rows)):
             if (uses := self._uses(number)).any():
-                joiner.add(part._codes(view, queries), uses, f"part {number}")
-        return joiner.finish()
+                join_part(out, part._codes(view, queries), uses, self._seed, number)
+        return out
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         views = zip(self._views(left), self._views(right), strict=True)

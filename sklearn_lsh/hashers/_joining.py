@@ -1,73 +1,132 @@
 """One code from several, which agrees only if all of them do.
 
-A joined code is the top of a 64-bit sum of salted, mixed codes. A sum of none is the constant hash.
+Codes are joined by multiply-shift hashing: each gets a random odd factor, and the top bits of the
+products are kept. A code that joins none is the constant hash, 0.
 """
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
 
-from sklearn_lsh._utils.jit import kernel
-from sklearn_lsh._utils.mixing import constants, mix
-from sklearn_lsh._utils.rows import frozen
+from sklearn_lsh._utils.jit import inline, kernel
+from sklearn_lsh._utils.mixing import stream
+from sklearn_lsh._utils.rows import frozen, starts_of
 from sklearn_lsh.hashers._codes import CODE_BITS
 
 #: The steps that joining takes for each code.
-JOIN_COST = 1.0
+JOIN_COST = 0.5
+_SPARE_BITS = np.uint64(64 - CODE_BITS)
+_N_LAYERS = 6
+
+
+@inline
+def _term(code: int, factor: np.uint64) -> np.uint64:
+    """Fold the high half in first, since a product keeps little of a difference up there."""
+    word = np.uint64(code)
+    return (word ^ (word >> np.uint64(32))) * factor
 
 
 @kernel
-def _add_each(codes: np.ndarray, salts: np.ndarray, sums: np.ndarray) -> None:
-    for row in range(len(sums)):
-        for j in range(len(salts)):
-            sums[row, j] += mix(np.uint64(codes[row, j]) ^ salts[j])
+def _join_each(codes: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    for row in range(len(out)):
+        for j in range(len(factors)):
+            out[row, j] ^= _term(codes[row, j], factors[j]) >> _SPARE_BITS
 
 
 @kernel
-def _add_runs(
-    codes: np.ndarray,
-    salts: np.ndarray,
-    targets: np.ndarray,
-    lasts: np.ndarray,
-    running: np.ndarray,
-    sums: np.ndarray,
+def _join_some(
+    codes: np.ndarray, factors: np.ndarray, targets: np.ndarray, out: np.ndarray
 ) -> None:
-    """Add run ``k`` of a row's codes, which ends with ``lasts[k]``, to its sum ``targets[k]``.
+    for row in range(len(out)):
+        given, joined = codes[row], out[row]
+        for j in range(len(factors)):
+            joined[targets[j]] ^= _term(given[j], factors[j]) >> _SPARE_BITS
 
-    Runs have random lengths, so differences of a running total spare a mispredicted loop for each.
+
+@functools.lru_cache(maxsize=16)
+def _factors(seed: int, source: str, count: int) -> np.ndarray:
+    return frozen(stream(seed, f"join {source}", count) | np.uint64(1))
+
+
+def join_part(out: np.ndarray, codes: np.ndarray, uses: np.ndarray, seed: int, part: int) -> None:
+    """Join the columns of ``codes``, in order, into the columns of ``out`` that ``uses`` marks.
+
+    ``out`` is int64, and starts as zeros.
     """
-    for row in range(len(sums)):
-        for j in range(len(salts)):
-            running[j] = mix(np.uint64(codes[row, j]) ^ salts[j])
-        total = before = np.uint64(0)
-        for j in range(len(salts)):
-            total += running[j]
-            running[j] = total
-        for k in range(len(targets)):
-            sums[row, targets[k]] += running[lasts[k]] - before
-            before = running[lasts[k]]
+    check_unchanged(len(uses) == out.shape[1] and codes.shape == (len(out), uses.sum()))
+    arguments = frozen(codes, np.int64), _factors(seed, f"part {part}", codes.shape[1])
+    if codes.shape == out.shape:
+        _join_each(*arguments, out.view(np.uint64))
+    else:
+        _join_some(*arguments, np.flatnonzero(uses).astype(np.uint64), out.view(np.uint64))
 
 
-class Joiner:
-    """Builds the joined codes of one block of rows."""
+def check_unchanged(shapes_fit: bool) -> None:
+    """Refuse to hash with draws that were made for another number of hashes."""
+    if not shapes_fit:
+        raise ValueError("n_hashes was changed after fit; fit the hasher again.")
 
-    def __init__(self, n_rows: int, n_hashes: int, seed: int) -> None:
-        self._sums, self._seed = np.zeros((n_rows, n_hashes), dtype=np.uint64), seed
 
-    def add(self, codes: np.ndarray, counts: np.ndarray, source: str) -> None:
-        """Deal out the columns of ``codes`` in order, ``counts[j]`` of them to code ``j``."""
-        n_rows, n_hashes = self._sums.shape
-        if len(counts) != n_hashes or codes.shape != (n_rows, counts.sum()):
-            raise ValueError("n_hashes was changed after fit; fit the hasher again.")
-        codes = frozen(codes, np.int64)
-        salts = constants(self._seed, f"join {source}", codes.shape[1])
-        if (counts == 1).all():
-            _add_each(codes, salts, self._sums)
-            return
-        targets = np.flatnonzero(counts)
-        lasts = np.cumsum(counts[targets]) - 1
-        running = np.empty(len(salts), dtype=np.uint64)
-        _add_runs(codes, salts, targets.astype("u8"), lasts.astype("u8"), running, self._sums)
+class _Layout(NamedTuple):
+    """Which base codes go into which sum, in an order that vectorises.
 
-    def finish(self) -> np.ndarray:
-        """Give the codes."""
-        self._sums >>= np.uint64(64 - CODE_BITS)
-        return self._sums.view(np.int64)
+    The sums are sorted by falling degree. Layer ``i`` holds one more code for each sum whose degree
+    is above ``i``. After the layers, each sum that needs still more has a run of its own.
+    """
+
+    layer_starts: np.ndarray
+    run_starts: np.ndarray
+    #: The sum behind each joined code. The last but one stays 0, and the last is the whole row's.
+    sum_of: np.ndarray
+    factors: np.ndarray
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(seed: int, degree_bytes: bytes) -> _Layout:
+    degrees = np.frombuffer(degree_bytes, dtype=np.int64)
+    order = np.argsort(-degrees, kind="stable")
+    layer_starts = starts_of(np.array([(degrees > i).sum() for i in range(_N_LAYERS)]))
+    rests = degrees[order] - _N_LAYERS
+    run_starts = layer_starts[-1] + starts_of(rests[rests > 0])
+    sum_of = np.where(degrees > 0, np.argsort(order), len(degrees) + (degrees < 0))
+    factors = _factors(seed, "base", int(run_starts[-1]))
+    return _Layout(frozen(layer_starts), frozen(run_starts), frozen(sum_of, np.uint32), factors)
+
+
+@kernel
+def _join_by_degree(
+    codes: np.ndarray, names: np.ndarray, layout: _Layout, sums: np.ndarray, out: np.ndarray
+) -> None:
+    layer_starts, run_starts, sum_of, factors = layout
+    for row in range(len(out)):
+        given, joined = codes[row], out[row]
+        for k in range(layer_starts[1]):
+            sums[k] = _term(given[k], factors[k])
+        for layer in range(1, _N_LAYERS):
+            more, weights = given[layer_starts[layer] :], factors[layer_starts[layer] :]
+            for k in range(layer_starts[layer + 1] - layer_starts[layer]):
+                sums[k] += _term(more[k], weights[k])
+        for k in range(len(run_starts) - 1):
+            more, weights, total = given[run_starts[k] :], factors[run_starts[k] :], sums[k]
+            for i in range(run_starts[k + 1] - run_starts[k]):
+                total += _term(more[i], weights[i])
+            sums[k] = total
+        sums[-1] = names[row]
+        for j in range(len(sum_of)):
+            joined[j] = sums[sum_of[j]] >> _SPARE_BITS
+
+
+def join_by_degree(
+    codes: np.ndarray, names: np.ndarray, degrees: np.ndarray, seed: int
+) -> np.ndarray:
+    """Give codes of which number ``j`` joins ``degrees[j]`` of the base ``codes``.
+
+    Where the degree is -1, the code comes from ``names``, a 64-bit hash of each whole row.
+    """
+    layout = _layout(seed, degrees.astype(np.int64).tobytes())
+    check_unchanged(codes.shape == (len(names), len(layout.factors)))
+    out = np.empty((len(names), len(degrees)), dtype=np.int64)
+    sums = np.zeros(len(degrees) + 2, dtype=np.uint64)
+    _join_by_degree(frozen(codes, np.int64), names, layout, sums, out)
+    return out
