@@ -1,11 +1,13 @@
 """Fast similarity search with locality-sensitive hashing, as scikit-learn estimators."""
 
 from sklearn_lsh import metrics, theory
+from sklearn_lsh.compression._compressor import CategoryCompressor
 from sklearn_lsh.hashers._amplified import AmplifiedLSH
 from sklearn_lsh.hashers._cosine import CosineLSH
 from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
 from sklearn_lsh.hashers._hellinger import HellingerLSH
+from sklearn_lsh.hashers._krein_mil import KreinMILTransformer
 from sklearn_lsh.hashers._minhash import MinHashTransformer
 from sklearn_lsh.hashers._mixture import MixtureLSH
 from sklearn_lsh.hashers._product import ProductLSH
@@ -21,12 +23,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "AmplifiedLSH",
+    "CategoryCompressor",
     "CosineLSH",
     "Deduplicator",
     "EuclideanLSH",
     "FDivergence",
     "HammingLSH",
     "HellingerLSH",
+    "KreinMILTransformer",
     "LSHNeighbors",
     "MinHashTransformer",
     "MixtureLSH",

@@ -15,6 +15,7 @@ from sklearn_lsh.metrics._divergences import (
 )
 from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
+from sklearn_lsh.metrics._mil import MutualInformationLoss
 from sklearn_lsh.metrics._sets import Jaccard, Rational
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
 from sklearn_lsh.metrics._weighted import WeightedJaccard
@@ -27,6 +28,7 @@ METRICS: dict[str, Callable[..., Metric]] = {
     "rogerstanimoto": lambda: Rational("rogerstanimoto"),
     "rational": Rational,
     "hamming": Hamming,
+    "mil": MutualInformationLoss,
     "cosine": Cosine,
     "euclidean": Euclidean,
     "hellinger": Hellinger,

@@ -8,14 +8,17 @@ from sklearn_lsh.hashers._cosine import CosineLSH
 from sklearn_lsh.hashers._euclidean import EuclideanLSH
 from sklearn_lsh.hashers._hamming import HammingLSH
 from sklearn_lsh.hashers._hellinger import HellingerLSH
+from sklearn_lsh.hashers._krein_mil import KreinMILTransformer
 from sklearn_lsh.hashers._minhash import MinHashTransformer
 from sklearn_lsh.hashers._set_similarity import SetSimilarityLSH
 from sklearn_lsh.hashers._sign_sketch import SignSketch
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
+from sklearn_lsh.metrics._mil import MIL
 from sklearn_lsh.metrics._sets import JACCARD, Rational
 from sklearn_lsh.metrics._weighted import WEIGHTED_JACCARD
+from sklearn_lsh.neighbors._mil_finder import MILFinder
 from sklearn_lsh.neighbors._overlap_finder import OverlapFinder
 from sklearn_lsh.neighbors._product_finder import ProductFinder
 from sklearn_lsh.neighbors._weighted_finder import WeightedFinder
@@ -35,6 +38,7 @@ _FAMILIES: dict[Hashable, Family] = {
     JACCARD: Family(OverlapFinder, MinHashTransformer, MinHashTransformer),
     WEIGHTED_JACCARD: Family(WeightedFinder, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
     HAMMING: Family(OverlapFinder, HammingLSH, HammingLSH),
+    MIL: Family(MILFinder, KreinMILTransformer, KreinMILTransformer),
     HELLINGER: Family(ProductFinder, HellingerLSH, partial(SignSketch, space=HELLINGER)),
     EUCLIDEAN: Family(ProductFinder, EuclideanLSH, partial(SignSketch, space=EUCLIDEAN)),
     COSINE: Family(ProductFinder, CosineLSH, partial(SignSketch, space=COSINE)),

@@ -13,6 +13,8 @@ from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._index import ExactSearch, Index
 from sklearn_lsh.neighbors._plan import Plan, Wishes
+from sklearn_lsh.neighbors._range_finder import RangeFinder, has_ranges
+from sklearn_lsh.neighbors._range_planner import plan_ranges
 from sklearn_lsh.neighbors._sample import Sample
 from sklearn_lsh.neighbors._sketch_finder import SketchFinder
 from sklearn_lsh.neighbors._sketch_planner import SketchDraft, draft_sketch
@@ -38,7 +40,9 @@ def build_index(metric: Metric, rows: Rows, wishes: Wishes, seed: int, runner: R
     return Index(exact, Plan() if finder is None else finder.plan, finder)
 
 
-def _plan(sample: Sample, wishes: Wishes, runner: Runner) -> TableFinder | SketchFinder | None:
+def _plan(
+    sample: Sample, wishes: Wishes, runner: Runner
+) -> TableFinder | SketchFinder | RangeFinder | None:
     family = family_of(sample.metric)
     for_tables, for_sketch = (
         default() if wishes.hasher is None else wishes.hasher
@@ -48,6 +52,9 @@ def _plan(sample: Sample, wishes: Wishes, runner: Runner) -> TableFinder | Sketc
         return given_tables(sample, wishes, for_tables, runner)
 
     may_be_exact = wishes.algorithm == "auto" and wishes.hasher is None
+    if has_ranges(for_sketch) and wishes.algorithm != "tables":
+        # Merely hashing a row with such a hasher takes longer than an exact query.
+        return None if may_be_exact else plan_ranges(sample, wishes, for_sketch, runner)
     rival = np.inf
     if may_be_exact and (wishes.request.k or _build_cost(sample) * sample.n_rows < 1e7):
         rival = _exact_cost(sample)

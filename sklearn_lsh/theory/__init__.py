@@ -9,6 +9,7 @@ from sklearn_lsh.theory._divergences import (
     transfer_sensitivity,
 )
 from sklearn_lsh.theory._exponent import asymptotic_K_L, lsh_exponent
+from sklearn_lsh.theory._krein import krein_error_bound
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._sparsehash import (
     sparsehash_agreement,
@@ -27,6 +28,7 @@ __all__ = [
     "check_pgf",
     "choose_K_L",
     "gjs_bounds",
+    "krein_error_bound",
     "lsh_exponent",
     "n_tables",
     "s_curve",
