@@ -12,6 +12,7 @@ from sklearn_lsh.hashers import _codes
 from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.index._bundles import STRIDE
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.theory._banding import any_of, tries_needed
 
 _CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")
 
@@ -118,6 +119,27 @@ class Coder:
             reach = metric.reach(radius)
             least = self.hasher._after_shortening(self.hasher._least_agreement(queries, reach))
         return np.minimum(np.maximum(least, np.zeros(len(queries))), 1.0)
+
+    @property
+    def _spare_tables(self) -> int:
+        """The tables that make up for codes that depend on each other.
+
+        Such codes spread a pair's disagreements more evenly than chance does. One key then
+        agrees less often than the S-curve says, and one of many more often; in simulations the
+        loss, which shows in up to three tables, never reaches the worth of one.
+        """
+        return int(getattr(self.hasher, "_is_dependent", False))
+
+    def table_recall(self, agreement: Any, K: int, L: int) -> Any:
+        """Give the chance, at worst, that a pair with this agreement shares a key."""
+        counted = L - self._spare_tables
+        # The bound for a single key holds under any dependence.
+        return np.maximum(any_of(agreement**K, counted) if counted else 0, 1 - K * (1 - agreement))
+
+    def tables_needed(self, agreement: float, K: Any, recall: float) -> Any:
+        """Give the least L at which :meth:`table_recall` reaches ``recall``."""
+        needed = tries_needed(agreement**K, recall) + self._spare_tables
+        return np.where(1 - K * (1 - agreement) >= recall, 1.0, needed)
 
     def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
         """The same for one bit of a sketch."""

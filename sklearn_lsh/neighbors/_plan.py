@@ -100,6 +100,8 @@ def _binomial_quantile(n: int, chance: float, level: float) -> int:
 
 def bits_allowed(agreement: np.ndarray, n_bits: int, recall: float) -> np.ndarray:
     """Give the distance that a sketch stays within, with probability ``recall``."""
+    # Dependent bits vary less than a binomial, so only its upper quantiles are safe for them.
+    recall = max(recall, 0.75)
     chances, which = np.unique(np.ceil((1 - agreement) * 1024) / 1024, return_inverse=True)
     return np.array([_binomial_quantile(n_bits, chance, recall) for chance in chances])[which]
 

@@ -14,7 +14,6 @@ from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
 from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import FILTER_BITS, Plan, bits_allowed, split_recall
-from sklearn_lsh.theory._banding import any_of
 
 #: The steps that it takes to enter a row in a table, to look a key up, and to list and to
 #: filter a candidate.
@@ -56,7 +55,7 @@ class TableFinder(Finder):
             return np.full(len(queries), self.plan.budget(request.k) is not None)
         least = self.coder.least_agreement(queries.rows, self.metric, request.radius)
         needed, _ = split_recall(self.plan.recall, self.plan.filtered)
-        return any_of(least**self.K, self.L) >= needed - 1e-12
+        return self.coder.table_recall(least, self.K, self.L) >= needed - 1e-12
 
     def collisions(self, queries: Rows) -> Iterator[tuple[slice, Pairs, np.ndarray]]:
         """Give groups of queries, the rows that they meet and, with a filter, the bits between."""

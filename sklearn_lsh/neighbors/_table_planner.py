@@ -19,7 +19,7 @@ from sklearn_lsh.neighbors._table_finder import (
     LOOKUP_COST,
     TableFinder,
 )
-from sklearn_lsh.theory._banding import any_of, tries_needed
+from sklearn_lsh.theory._banding import any_of
 
 _PROBE_HASHES = 128
 _KEY_LENGTHS = np.array([*range(1, 17), 18, 20, 22, 24, 28, 32, 40, 48, 64, 96, 128])
@@ -104,7 +104,7 @@ def draft_tables(sample: Sample, wishes: Wishes, hasher: Any) -> TableDraft | No
     draft = TableDraft(costs[best], int(K[best]), int(L[best]), bool(filtered[best]), hasher)
     if draft.filtered and not wishes.request.k:
         needed, _ = split_recall(wishes.recall, True)
-        more = int(tries_needed(_radius_agreement(sample, probe) ** draft.K, needed))
+        more = int(probe.tables_needed(_radius_agreement(sample, probe), draft.K, needed))
         fits = more <= _most_tables(sample, wishes, draft.K)
         return draft._replace(L=max(more, draft.L)) if fits else draft._replace(filtered=False)
     return draft
@@ -132,7 +132,7 @@ def _tables_needed(
 ) -> np.ndarray:
     """Estimate the L that reaches the recall, for each K; infinity if none does."""
     if not wishes.request.k:
-        return tries_needed(_radius_agreement(sample, probe) ** K, wishes.recall)
+        return probe.tables_needed(_radius_agreement(sample, probe), K, wishes.recall)
     rows, positions = sample.nearest
     agreements = (probe.codes(rows)[positions] == queries[:, None]).sum(axis=2)
     if sample.n_rows > 1:
@@ -158,7 +158,7 @@ def _found(sample: Sample, coder: Coder, L: int) -> np.ndarray:
 def _expected(sample: Sample, coder: Coder, K: int, L: int) -> float:
     if sample.request.k:
         return float(_found(sample, coder, L).mean())
-    return float(any_of(_radius_agreement(sample, coder) ** K, L))
+    return float(coder.table_recall(_radius_agreement(sample, coder), K, L))
 
 
 def _ranks(sample: Sample, finder: TableFinder) -> np.ndarray:
