@@ -10,23 +10,16 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers import _codes
 from sklearn_lsh.hashers._base import Hasher
+from sklearn_lsh.hashers._parts import as_ours, check_contract
 from sklearn_lsh.index._bundles import STRIDE
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.theory._banding import any_of, tries_needed
 
-_CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")
-
 
 def check_hasher(hasher: Any, metric: Metric, metric_name: Any) -> None:
     """Refuse an object that is no hasher, and one of ours that does not suit the metric."""
-    if isinstance(hasher, type) or not all(hasattr(hasher, name) for name in _CONTRACT):
-        raise ValueError(
-            "hasher must be an instance such as MinHashTransformer(), with the methods "
-            f"{', '.join(_CONTRACT)}; got {hasher!r}."
-        )
-    if "n_hashes" not in hasher.get_params():
-        raise ValueError(f"hasher must have the parameter n_hashes, and {hasher!r} does not.")
-    if isinstance(hasher, Hasher) and not hasher._suits(metric):
+    check_contract(hasher)
+    if not as_ours(hasher)._suits(metric):
         raise ValueError(
             f"{hasher!r} does not suit metric={metric_name!r}: its collisions follow another "
             "distance. Leave hasher=None to get one that does."
@@ -51,20 +44,17 @@ class Coder:
             {"random_state": seed} if known.get("random_state") is None else {}
         )
         hasher.set_params(**{name: value for name, value in settings.items() if name in known})
-        if isinstance(hasher, Hasher):
-            return cls(hasher._fit_for(rows, metric))
-        hasher.fit(rows.to_matrix())
+        as_ours(hasher)._fit_for(rows, metric)
         return cls(hasher)
 
     @property
-    def is_ours(self) -> bool:
-        """Whether the hasher takes validated rows."""
-        return isinstance(self.hasher, Hasher)
+    def _ours(self) -> Hasher:
+        return as_ours(self.hasher)
 
     @property
     def has_law(self) -> bool:
         """Whether the chance of agreement is known from the distance."""
-        return self.is_ours and self.hasher._family is not None
+        return self._ours._family is not None
 
     @property
     def n_hashes(self) -> int:
@@ -74,25 +64,16 @@ class Coder:
     def cost(self, rows: Rows, n_hashes: Any = None) -> Any:
         """Estimate the steps that hashing one row takes."""
         n_hashes = self.n_hashes if n_hashes is None else n_hashes
-        per_entry, per_row = self.hasher._costs(n_hashes) if self.is_ours else (n_hashes, 0)
+        per_entry, per_row = self._ours._costs(n_hashes)
         return per_entry * rows.mean_size + per_row + n_hashes
 
     def blocks(self, rows: Rows) -> list[slice]:
         """Cut rows into blocks whose codes are small."""
-        return self.hasher._blocks(rows) if self.is_ours else rows.blocks(2**20, self.n_hashes)
+        return self._ours._blocks(rows)
 
     def codes(self, rows: Rows, queries: bool = False) -> np.ndarray:
         """Give ordinal codes: uint8 if they are single bits, else int64."""
-        if self.is_ours:
-            return self.hasher._codes(rows, queries)
-        name = "transform_queries" if queries else "transform"
-        codes = np.asarray(getattr(self.hasher, name, self.hasher.transform)(rows.to_matrix()))
-        if codes.shape != (len(rows), self.n_hashes) or codes.dtype.kind not in "biu":
-            raise ValueError(
-                f"The hasher's {name} must give integers of shape {(len(rows), self.n_hashes)}; "
-                f"it gave {codes.dtype} of shape {codes.shape}."
-            )
-        return codes.astype(np.int64)
+        return self._ours._codes(rows, queries)
 
     def to_words(self, codes: np.ndarray) -> np.ndarray:
         """Keep one bit of each code, and pack the bits into sketches."""
@@ -144,4 +125,4 @@ class Coder:
     def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
         """The same for one bit of a sketch."""
         least = self.least_agreement(queries, metric, radius)
-        return least if self.is_ours and self.hasher._code_bits == 1 else (1 + least) / 2
+        return least if self._ours._code_bits == 1 else (1 + least) / 2
