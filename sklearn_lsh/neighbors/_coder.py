@@ -48,6 +48,11 @@ class Coder:
         return cls(hasher)
 
     @property
+    def is_ours(self) -> bool:
+        """Whether the hasher is one of this package's."""
+        return isinstance(self.hasher, Hasher)
+
+    @property
     def _ours(self) -> Hasher:
         return as_ours(self.hasher)
 
