@@ -85,6 +85,10 @@ class BucketHasher(DistanceHasher):
         # Three digits are the same for dense and sparse rows, whose sums round differently.
         self.bucket_width_ = float(f"{width:.3g}")
 
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        check_real("bucket_width_", self.bucket_width_, 0, math.inf, "()")
+
     def _hash(self, rows: Rows) -> np.ndarray:
         n_hashes = int(self.n_hashes)
         projections = project(embed(rows, self._family), self._seed, n_hashes)

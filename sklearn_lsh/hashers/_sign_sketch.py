@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_lsh._utils.mixing import choose_rows, derive_seed
+from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows
+from sklearn_lsh._utils.state import stored_array
 from sklearn_lsh._utils.validation import COUNTS, VECTORS, Domain
 from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.hashers._projection import project, projection_costs
@@ -58,6 +60,12 @@ class SignSketch(Hasher):
             self.centre_ = (sample.values / len(sample)).sum(axis=0, dtype=np.float64)
         usual = float(np.median(self._radii(sample)))
         self.lift_ = _LIFT * usual if 1e-300 < usual < math.inf else 1.0
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        check_real("lift_", self.lift_, 0, math.inf, "()")
+        if self.centre_ is not None:
+            stored_array(self.centre_, "centre_", np.float64, self.n_features_in_)
 
     def _radii(self, points: Rows) -> np.ndarray:
         """Give each point's distance from the centre."""
