@@ -38,7 +38,7 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
           ends. Choose it for short texts, and for scripts without spaces, such as Chinese.
         - ``"dna"``: bases. A k-mer and its reverse complement are one shingle. Case and white
           space are ignored. Any letter but ACGT breaks a k-mer, and so does a FASTA header,
-          which is skipped.
+          which is skipped. Of FASTQ, only the reads are used.
         - ``"tokens"``: each row is already a collection of strings, bytes or integers. Each
           member is one element as it stands; ``size`` and ``lowercase`` do not apply.
     size : int, default=3

@@ -67,7 +67,7 @@ def test_shingles_are_those_of_plain_python(texts, analyzer, size, lowercase):
         assert_array_equal(vectorizer.transform([text]).indices, row.indices)
 
 
-@pytest.mark.parametrize("n_words", [1, 511, 512, 513, 3000])
+@pytest.mark.parametrize("n_words", [1, 4, 2047, 2048, 2049, 120_000])
 @pytest.mark.parametrize("vocabulary", [3, 5000])
 def test_rows_of_any_length_are_sorted_and_counted(n_words, vocabulary):
     words = np.random.default_rng(0).integers(vocabulary, size=n_words).astype(str)
