@@ -11,6 +11,7 @@ from sklearn_lsh.neighbors._batches import search_in_batches
 from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan
+from sklearn_lsh.neighbors._range_finder import RangeFinder, has_ranges
 from sklearn_lsh.neighbors._sketch_finder import SketchFinder
 from sklearn_lsh.neighbors._table_finder import TableFinder
 
@@ -39,6 +40,8 @@ def build_finder(metric: Metric, points: Points, plan: Plan, runner: Runner) -> 
     """Build the tables or the sketches that a plan names."""
     if plan.algorithm == "exact":
         return None
+    if plan.algorithm == "sketch" and plan.coder and has_ranges(plan.coder.hasher):
+        return RangeFinder(metric, points, plan, runner)
     kind = TableFinder if plan.algorithm == "tables" else SketchFinder
     return kind.build(metric, points, plan, runner)
 
