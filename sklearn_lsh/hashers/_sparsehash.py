@@ -1,13 +1,16 @@
 """SparseHash: one bit a hash, for Jaccard similarity."""
 
+import functools
 import warnings
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import clone
 
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.parameters import check_option, is_auto
-from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.rows import Rows, frozen
 from sklearn_lsh._utils.validation import SETS
 from sklearn_lsh.hashers._base import DistanceHasher
 from sklearn_lsh.hashers._codes import count_unequal_bits
@@ -18,6 +21,40 @@ from sklearn_lsh.metrics._sets import JACCARD, Jaccard
 from sklearn_lsh.theory._sparsehash import bit_agreement, check_gamma, sparsehash_gamma
 
 _ALGORITHMS = {"fast": window_bits, "direct": direct_bits}
+
+
+@functools.lru_cache(maxsize=2)
+def _loads(n_bits: int) -> np.ndarray:
+    """Estimate a set's size, up to a factor, for each count of ones.
+
+    A full sketch is given half a zero. There is an entry for any count that whole words can have.
+    """
+    return frozen(np.log(n_bits / np.maximum(n_bits - np.arange(n_bits + 64), 0.5)))
+
+
+@kernel
+def _compare_sketches(
+    left: np.ndarray,
+    right: np.ndarray,
+    left_loads: np.ndarray,
+    right_loads: np.ndarray,
+    loads: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """Write each pair's distance, and give the most ones of any pair.
+
+    The OR of two sketches is the sketch of the sets' union.
+    """
+    most_ones = 0
+    for i in range(len(left)):
+        for j in range(len(right)):
+            ones = 0
+            for word in range(left.shape[1]):
+                ones += simd.popcount(left[i, word] | right[j, word])
+            union, most_ones = loads[np.uint64(ones)], max(most_ones, ones)
+            differ = (union - left_loads[i]) + (union - right_loads[j])
+            out[i, j] = min(differ / union, 1.0) if ones else 0.0
+    return most_ones
 
 
 class SparseHashTransformer(DistanceHasher):
@@ -166,24 +203,19 @@ class SparseHashTransformer(DistanceHasher):
         return window_costs(n_hashes, self.gamma_)
 
     def _estimate(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        n_bits = int(self.n_hashes)
         blank = np.zeros((1, left.shape[1]), dtype=np.uint64)
-        left_ones, right_ones = count_unequal_bits(left, blank), count_unequal_bits(blank, right)
-        covered = []
-
-        def load(ones: np.ndarray) -> np.ndarray:
-            """Estimate a set's size, up to a factor. A full sketch is given half a zero."""
-            return np.log(n_bits / np.maximum(n_bits - ones, 0.5))
+        left_ones, right_ones = (count_unequal_bits(blank, side)[0] for side in (left, right))
+        loads, most_ones = _loads(int(self.n_hashes)), []
+        left_loads, right_loads = loads[left_ones], loads[right_ones]
 
         def estimate(block: slice) -> np.ndarray:
-            ones = (left_ones[block] + right_ones + count_unequal_bits(left[block], right)) >> 1
-            covered.append(ones.max() == n_bits)
-            union = load(ones)
-            differ = (union - load(left_ones[block])) + (union - load(right_ones))
-            return np.minimum(differ / np.where(ones, union, 1.0), 1.0)
+            out = np.empty((len(left[block]), len(right)))
+            sides = frozen(left[block]), frozen(right), left_loads[block], right_loads
+            most_ones.append(_compare_sketches(*sides, loads, out))
+            return out
 
         distances = self._by_blocks(estimate, left, right)
-        self._warn_if_saturated(np.append(left_ones, right_ones), any(covered))
+        self._warn_if_saturated(np.append(left_ones, right_ones), max(most_ones) == self.n_hashes)
         return distances
 
     def _warn_if_saturated(self, ones: np.ndarray, is_covered: bool) -> None:
@@ -193,8 +225,8 @@ class SparseHashTransformer(DistanceHasher):
         # A blank sketch is right for an empty set, so it takes a majority to be suspicious.
         too_blank = ((ones > 0) & (ones <= few)).any() or (ones == 0).mean() > 0.5
         if too_full and too_blank:
-            state, advice = "ones, others almost all zeros", "no one gamma suits their sizes, so"
-            advice += " raise n_hashes or use MinHashTransformer"
+            state = "ones, others almost all zeros"
+            advice = "no one gamma suits their sizes, so raise n_hashes or use MinHashTransformer"
         elif too_full:
             state, advice = "ones", f"lower gamma from {self.gamma_:.3g}, or raise n_hashes"
         elif too_blank:
