@@ -174,6 +174,10 @@ class SparseHashTransformer(DistanceHasher):
         else:
             self.gamma_ = float(self.gamma)
 
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        check_gamma(self.gamma_)
+
     def _hash(self, rows: Rows) -> np.ndarray:
         switch = _ALGORITHMS[self.algorithm]
         return switch(rows.to_sparse(), self._seed, int(self.n_hashes), self.gamma_)
