@@ -11,7 +11,7 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree
+from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree, rows_in_cache
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._series import ROUNDING
 from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
@@ -76,6 +76,10 @@ class Amplifier(DistanceHasher):
         if rest := 1 - self.function_(1.0):
             chance += rest * (_names(left)[:, None] == _names(right))
         return np.minimum(chance, 1.0)
+
+    @property
+    def _rows_in_cache(self) -> int:
+        return rows_in_cache(self.n_base_hashes_ + self.n_hashes)
 
     def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
         n_base = n_hashes * self.n_base_hashes_ // len(self.degrees_) + 1

@@ -118,6 +118,11 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     def _after_shortening(self, agreement: Any) -> Any:
         return agreement + (1 - agreement) * self._chance
 
+    @property
+    def _rows_in_cache(self) -> int | None:
+        """The rows to take at a time within a block, for a family that passes over codes again."""
+        return None
+
     def _blocks(self, rows: Rows) -> list[slice]:
         per_entry, per_row = self._costs(self.n_hashes)
         return rows.blocks(_BLOCK_COST / per_entry, (per_row + self.n_hashes) / per_entry)
@@ -236,8 +241,10 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         out = np.empty((len(rows), width), dtype=np.uint8 if packed else np.int64)
 
         def fill(block: slice) -> None:
-            codes = self._codes(rows[block], queries)
-            out[block] = _codes.pack(codes, n_bits) if packed else codes
+            given, target = rows[block], out[block]
+            for piece in even_blocks(len(given), self._rows_in_cache or len(given)):
+                codes = self._codes(given[piece], queries)
+                target[piece] = _codes.pack(codes, n_bits) if packed else codes
 
         Runner.of(self).map(fill, self._blocks(rows), "Hashing")
         if self.encode != "onehot":

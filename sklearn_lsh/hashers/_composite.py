@@ -11,7 +11,7 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers import _columns, _parts
 from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.hashers._joining import JOIN_COST, join_part
+from sklearn_lsh.hashers._joining import JOIN_COST, join_part, rows_in_cache
 from sklearn_lsh.metrics._base import Metric
 
 
@@ -161,6 +161,10 @@ class Composite(Hasher):
 
     def _least_agreement(self, queries: Rows, reach: float) -> Any:
         return self._combine(_parts.least_agreement(*view, reach) for view in self._views(queries))
+
+    @property
+    def _rows_in_cache(self) -> int:
+        return rows_in_cache(self.n_hashes)
 
     def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
         per_entry, per_row = 0.0, 0.0

@@ -18,6 +18,7 @@ from sklearn_lsh.hashers._codes import CODE_BITS
 JOIN_COST = 0.5
 _SPARE_BITS = np.uint64(64 - CODE_BITS)
 _N_LAYERS = 6
+_CACHED_CODES = 2**18
 
 
 @inline
@@ -60,6 +61,11 @@ def join_part(out: np.ndarray, codes: np.ndarray, uses: np.ndarray, seed: int, p
         _join_each(*arguments, out.view(np.uint64))
     else:
         _join_some(*arguments, np.flatnonzero(uses).astype(np.uint64), out.view(np.uint64))
+
+
+def rows_in_cache(n_codes: int) -> int:
+    """Give the rows whose codes stay in the cache until joined, or enough for a matrix product."""
+    return max(_CACHED_CODES // n_codes, 128)
 
 
 def check_unchanged(shapes_fit: bool) -> None:
