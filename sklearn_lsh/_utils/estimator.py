@@ -18,11 +18,8 @@ from sklearn_lsh._utils.state import FORMAT_VERSION, blank, migrate, require, st
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def _defaults(cls: Any) -> dict[str, Any]:
-    parameters = list(inspect.signature(cls.__init__).parameters.values())[1:]
-    return {
-        p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
-    }
+def _parameter_names(cls: Any) -> list[str]:
+    return list(inspect.signature(cls.__init__).parameters)[1:]
 
 
 def _is_learnt(name: str) -> bool:
@@ -60,28 +57,25 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     def _check_loaded(self) -> None:
         """Refuse fitted values from a file that could lead a kernel out of bounds."""
 
-    def _stored_state(self) -> dict[str, Any]:
-        """Give the state that files and pickles share."""
-        own = vars(self)
-        parameters = {name: own[name] for name in _defaults(type(self)) if name in own}
-        return {"version": FORMAT_VERSION, "parameters": parameters, "fitted": self._fitted_state()}
-
     def __getstate__(self) -> dict[str, Any]:
-        state = self._stored_state()
+        own, fitted = vars(self), self._fitted_state()
+        parameters = {name: own[name] for name in _parameter_names(type(self)) if name in own}
         # Such as callbacks, the choice of `set_output`, and the attributes of a user's subclass.
-        covered = {*state["parameters"], *state["fitted"], *self._rebuilt}
-        return state | {"other": {n: v for n, v in vars(self).items() if n not in covered}}
+        covered = {*parameters, *fitted, *self._rebuilt}
+        other = {name: value for name, value in own.items() if name not in covered}
+        parts = {"parameters": parameters, "fitted": fitted, "other": other}
+        return {"version": FORMAT_VERSION, **parts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = migrate(type(self).__name__, state)
-        defaults = _defaults(type(self))
-        if unknown := set(state["parameters"]) - set(defaults):
+        if unknown := set(state["parameters"]) - set(_parameter_names(type(self))):
             raise ValueError(
                 f"The stored {type(self).__name__} has the parameters {sorted(unknown)}, which "
                 "only a newer release knows. Upgrade sklearn_lsh to load it."
             )
-        optional = {n: v for n, v in defaults.items() if v is not inspect.Parameter.empty}
-        self.__dict__.update(optional | state["parameters"] | state.get("other", {}))
+        if stored_name(type(self)):
+            type(self).__init__(self, **state["parameters"])  # Gives new ones their defaults.
+        self.__dict__.update(state["parameters"] | state.get("other", {}))
         self._restore(state["fitted"])
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:

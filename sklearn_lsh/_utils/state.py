@@ -1,14 +1,14 @@
 """The version of stored state, and the lasting names of stored classes.
 
 Files and pickles hold the same state, and both pass through :func:`migrate`. Pickles name
-:func:`blank` by this module's path, so it may never move.
+:func:`blank` and :func:`value_named` by this module's path, so they may never move.
 """
 
 import dataclasses
 import importlib
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, SupportsIndex
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -80,6 +80,26 @@ def class_named(name: str) -> Any:
 def blank(name: str) -> Any:
     """Make an estimator with no state yet."""
     return object.__new__(class_named(name))
+
+
+def fields_of(value: Any) -> dict[str, Any]:
+    """Give the arguments that make a dataclass's instance again."""
+    return {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
+
+
+def value_named(name: str, fields: dict[str, Any]) -> Any:
+    """Make an instance of one of our value classes, which checks its fields as usual."""
+    cls: Any = class_named(name)
+    require(dataclasses.is_dataclass(cls), f"{name} is no value class")
+    return cls(**fields)
+
+
+class StoredValue:
+    """A base for the frozen dataclasses that estimators hold, which pickles them by name."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        name = stored_name(type(self))
+        return (value_named, (name, fields_of(self))) if name else super().__reduce_ex__(protocol)
 
 
 def require(condition: Any, problem: str) -> None:

@@ -13,7 +13,7 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option, check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, column_dtype, frozen
-from sklearn_lsh._utils.state import MappedArray, confirm, require, stored_array
+from sklearn_lsh._utils.state import MappedArray, confirm, fields_of, require, stored_array
 from sklearn_lsh._utils.validation import Domain, as_rows
 from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric, Points
@@ -60,13 +60,9 @@ def _row_numbers(stored: Any, name: str, n_rows: int) -> np.ndarray:
     return numbers
 
 
-def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-
-
 def _plan_state(plan: Plan) -> dict[str, Any]:
-    coder = None if plan.coder is None else _fields(plan.coder)
-    return _fields(plan) | {"coder": coder, "budgets": [b._asdict() for b in plan.budgets]}
+    coder = None if plan.coder is None else fields_of(plan.coder)
+    return fields_of(plan) | {"coder": coder, "budgets": [b._asdict() for b in plan.budgets]}
 
 
 def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:

@@ -16,12 +16,14 @@ from sklearn.utils import Bunch
 
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.parameters import check_integer
-from sklearn_lsh._utils.state import class_named, stored_name
+from sklearn_lsh._utils.state import class_named, fields_of, stored_name, value_named
 from sklearn_lsh.persistence._container import little_endian
 
 MAX_DEPTH = 100
 #: Where scikit-learn documents that `set_output` keeps its choice.
 _OUTPUT = "_sklearn_output_config"
+#: How the names of the settings that scikit-learn attaches to an estimator begin.
+_SETTINGS = ("_skl", "_metadata_request")
 _BIT_GENERATORS = {
     name: getattr(np.random, name) for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 }
@@ -92,13 +94,16 @@ class Encoder:
         if kind is Pipeline:
             return {"pipeline": named(value.get_params(deep=False))}
         if (name := stored_name(kind)) and isinstance(value, Estimator):
-            state = value._stored_state()
+            state = value.__getstate__()
+            for attribute, other in state.pop("other").items():
+                # Such as rows on a cluster, without which the estimator would only look fitted.
+                if attribute.startswith("_") and not attribute.startswith(_SETTINGS):
+                    raise NotStorableError(other, f"{where}.{attribute}")
             parts = {part: named(state[part]) for part in ("parameters", "fitted")}
             output = getattr(value, _OUTPUT, {}).get("transform")
             return {"estimator": {"class": name, **state, **parts, "output": output}}
         if name and dataclasses.is_dataclass(value):
-            fields = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
-            return {"value": {"class": name, "fields": named(fields)}}
+            return {"value": {"class": name, "fields": named(fields_of(value))}}
         raise NotStorableError(value, where)
 
     def _encode_numpy(self, value: Any, where: str, inner: Callable[[Any], Any]) -> Any:
@@ -161,8 +166,8 @@ def decode(
         case "estimator":
             parts = {part: named(content[part]) for part in ("parameters", "fitted")}
             return _estimator(content["class"], content["version"], parts, content["output"])
-        case "value" if dataclasses.is_dataclass(cls := class_named(content["class"])):
-            return cls(**named(content["fields"]))  # type: ignore[operator]
+        case "value":
+            return value_named(content["class"], named(content["fields"]))
     raise ValueError(f"it holds a value of the unknown type {tag!r}")
 
 
