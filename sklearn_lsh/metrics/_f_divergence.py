@@ -13,6 +13,7 @@ from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows, starts_of
+from sklearn_lsh._utils.state import StoredValue
 from sklearn_lsh.metrics._aligned import Aligned, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._divergences import Divergence
@@ -22,7 +23,7 @@ from sklearn_lsh.theory._divergences import check_bounds
 
 
 @dataclass(frozen=True)
-class FDivergence:
+class FDivergence(StoredValue):
     """The divergence ``Σ q f(p / q)`` for your own convex f, to pass as a ``metric``.
 
     The query is P, and rows are scaled to sum 1. The search goes through the Hellinger
@@ -63,9 +64,6 @@ class FDivergence:
 
     def __post_init__(self) -> None:
         self._profile  # noqa: B018  A bad f is refused where it is given.
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in self.__dict__.items() if name != "_profile"}
 
     @cached_property
     def _profile(self) -> Profile:
