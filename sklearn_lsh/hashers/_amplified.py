@@ -6,8 +6,10 @@ import numpy as np
 
 from sklearn_lsh._utils.mixing import derive_seed
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require
 from sklearn_lsh.hashers import _parts
 from sklearn_lsh.hashers._amplifier import Amplifier
+from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.theory._pgf import PGF
 
@@ -131,6 +133,11 @@ class AmplifiedLSH(Amplifier):
         seed, names = derive_seed(self._seed, "base"), getattr(self, "feature_names_in_", None)
         self.hasher_ = _parts.fit_part(self.hasher, self.n_base_hashes_, seed, rows, names, metric)
         return self
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        require(isinstance(self.hasher_, Hasher), "hasher_ is no hasher")
+        require(self.hasher_.n_features_in_ == self.n_features_in_, "hasher_ has other columns")
 
     def _base_codes(self, rows: Rows, queries: bool) -> np.ndarray:
         return _parts.as_ours(self.hasher_)._codes(rows, queries)

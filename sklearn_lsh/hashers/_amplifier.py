@@ -8,8 +8,9 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.fingerprints import fingerprints
-from sklearn_lsh._utils.parameters import check_real
+from sklearn_lsh._utils.parameters import check_integer, check_real
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require, stored_array
 from sklearn_lsh.hashers._base import DistanceHasher
 from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree, rows_in_cache
 from sklearn_lsh.theory._pgf import PGF
@@ -58,6 +59,12 @@ class Amplifier(DistanceHasher):
         self.function_ = _affordable(self._function(), float(self.tol), int(self.n_hashes))
         self.degrees_ = self.function_.sample(self.n_hashes, random_state=self._seed)
         self.n_base_hashes_ = int(np.maximum(self.degrees_, 0).sum())
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        degrees = stored_array(self.degrees_, "degrees_", np.int64, None)
+        n_base = check_integer("n_base_hashes_", self.n_base_hashes_, 0, 2**31)
+        require(np.maximum(degrees, 0).sum(dtype=float) == n_base, "degrees_ has the wrong sum")
 
     def _hash(self, rows: Rows) -> np.ndarray:
         return self._join(rows, queries=False)

@@ -10,9 +10,11 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.estimator import Estimator, atomic, make_csr
+from sklearn_lsh._utils.limits import MAX_CODES, check_size
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain, validate_rows
 from sklearn_lsh.hashers import _codes
 from sklearn_lsh.metrics._base import Metric
@@ -229,6 +231,10 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         if self.encode != "ordinal" and self._code_bits is None:
             raise ValueError(f"encode={self.encode!r} needs short codes; set n_bits, say to 8.")
 
+    def _check_loaded(self) -> None:
+        self._check_parameters()
+        require(hasattr(self, "_seed") and hasattr(self, "n_features_in_"), "a fit is incomplete")
+
     def _validate(self, X: Any, reset: bool = False) -> Rows:
         if not reset:
             check_is_fitted(self)
@@ -238,6 +244,8 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     def _encode(self, rows: Rows, queries: bool) -> Any:
         n_bits, packed = int(self._code_bits or 0), self.encode == "packed"
         width = self._n_features_out if packed else self.n_hashes
+        advice = "Lower n_hashes, pack the codes, or transform fewer rows at a time."
+        check_size(len(rows) * int(width), MAX_CODES, "codes", advice)
         out = np.empty((len(rows), width), dtype=np.uint8 if packed else np.int64)
 
         def fill(block: slice) -> None:

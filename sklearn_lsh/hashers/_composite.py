@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_lsh._utils.mixing import derive_seed
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers import _columns, _parts
 from sklearn_lsh.hashers._base import Hasher
@@ -135,6 +136,19 @@ class Composite(Hasher):
                 metric if _columns.is_everything(chosen, rows.n_features) else None,
             )
         return self
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        for name, part in self.hashers_.items():
+            chosen = _columns.resolve(self.columns_[name], self.n_features_in_, None, name)
+            width = (
+                len(range(self.n_features_in_)[chosen])
+                if isinstance(chosen, slice)
+                else len(chosen)
+            )
+            require(isinstance(part, Hasher), "a part is no hasher")
+            require(part.n_features_in_ == width, "a part is fitted to other columns")
+            self.columns_[name] = chosen
 
     def _views(self, rows: Rows) -> Iterator[tuple[Hasher, Rows]]:
         """Give each fitted part, and what it reads of the rows."""

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from sklearn_lsh._utils.mixing import resolve_seed, stream
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
+from sklearn_lsh._utils.state import StoredValue
 from sklearn_lsh.theory._banding import as_probabilities
 from sklearn_lsh.theory._series import FORMS, ROUNDING, Series, as_weights
 from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
 
 
 @dataclass(frozen=True, repr=False)
-class PGF:
+class PGF(StoredValue):
     """A function ``f(s) = p0 + p1 s + p2 s**2 + ...`` whose coefficients are probabilities.
 
     If a similarity ``S`` has a locality-sensitive hash, so has ``f(S)``, and no other functions
