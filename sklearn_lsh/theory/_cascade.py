@@ -16,23 +16,13 @@ from sklearn.utils.validation import check_array
 
 from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
-from sklearn_lsh._utils.rows import take_runs
 from sklearn_lsh.theory._banding import as_probabilities
-
-
-def _complement(log_p: Any) -> Any:
-    """Give ``log(1 - p)``."""
-    with np.errstate(divide="ignore"):
-        return np.where(log_p > -0.7, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
-
-
-def _either(log_p: Any, count: Any) -> Any:
-    return _complement(count * _complement(log_p))
+from sklearn_lsh.theory._cheapest import cheapest_steps, either
 
 
 def _follow(steps: Iterable[tuple[str, float]], log_p: Any) -> Any:
     for kind, count in steps:
-        log_p = count * log_p if kind == "and" else _either(log_p, count)
+        log_p = count * log_p if kind == "and" else either(log_p, count)
     return log_p
 
 
@@ -99,9 +89,14 @@ class Cascade:
         points = as_probabilities("near and far", [_point("near", near), _point("far", far)])
         if points[0, 0] <= points[1, 0]:
             raise ValueError(f"near must agree more often than far; got {near} and {far}.")
+        if near[0] < near[1] == 1 or far[0] > far[1] == 0:
+            raise ValueError(
+                f"No cascade takes a chance all the way to 0 or 1, as near={near} and far={far} "
+                "ask; allow some error, such as 0.999 or 0.001."
+            )
         with np.errstate(divide="ignore"):
             start, goal = np.log(points.T)
-        steps = _search(start, goal, check_integer("max_hashes", max_hashes, 1, 2**20))
+        steps = cheapest_steps(start, goal, check_integer("max_hashes", max_hashes, 1, 2**20))
         if steps is None:
             raise ValueError(
                 f"No cascade of at most {max_hashes:,} hashes separates {near} from {far}; raise "
@@ -211,74 +206,3 @@ def _point(name: str, point: Any) -> tuple[float, float]:
     if np.shape(point) != (2,):
         raise ValueError(f"{name} must be two probabilities, such as (0.8, 0.95); got {point!r}.")
     return check_real(name, point[0], 0, 1), check_real(name, point[1], 0, 1)
-
-
-def _primes(limit: int) -> np.ndarray:
-    is_prime = np.arange(limit + 1) > 1
-    for factor in range(2, math.isqrt(limit) + 1):
-        is_prime[factor * factor :: factor] = False
-    return np.flatnonzero(is_prime)
-
-
-#: A cascade during the search: its hashes, the log chances of the near and the far pair, the
-#: cascade that it extends, and its last step.
-_STATE = np.dtype(
-    [("cost", int), ("near", float), ("far", float), ("parent", int), ("is_and", bool)]
-)
-
-
-def _search(
-    start: np.ndarray, goal: np.ndarray, max_hashes: int
-) -> tuple[tuple[str, int], ...] | None:
-    """List cascades by rising cost, in narrow bands, until one reaches the goal.
-
-    Steps of prime counts suffice, since two ANDs in a row are one AND. Every step is monotone, so
-    a cascade is dropped if a cheaper one is at least as good for both pairs.
-    """
-    primes, low = _primes(max_hashes), 1
-    states, first_new = np.array([(1, *start, -1, False)], dtype=_STATE), 0
-    while True:
-        new = states[first_new:]
-        solved = np.flatnonzero((new["near"] >= goal[0] - 1e-15) & (new["far"] <= goal[1] + 1e-15))
-        if len(solved):
-            return _trace(states, first_new + solved[new["cost"][solved].argmin()])
-        if low == max_hashes:
-            return None
-        high = min(low + low // 8 + 1, max_hashes)
-        band = _undominated(_extend(states, primes, low, high), states)
-        states, first_new, low = np.concatenate([states, band]), len(states), high
-
-
-def _extend(states: np.ndarray, primes: np.ndarray, low: int, high: int) -> np.ndarray:
-    """Add every step that brings a cost above ``low`` and up to ``high``."""
-    bounds = np.searchsorted(primes, [low, high] // states["cost"][:, None], side="right")
-    starts, chosen = take_runs(bounds.ravel(), 2 * np.arange(len(states)))
-    parents, counts = np.repeat(np.arange(len(states)), np.diff(starts)), primes[chosen]
-    ands = states[parents]
-    ands["cost"] *= counts
-    ands["parent"] = parents
-    ors = ands.copy()
-    ands["is_and"], ors["is_and"] = True, False
-    for pair in ("near", "far"):
-        ands[pair], ors[pair] = ands[pair] * counts, _either(ors[pair], counts)
-    return np.concatenate([ands, ors])
-
-
-def _undominated(band: np.ndarray, cheaper: np.ndarray) -> np.ndarray:
-    order = np.argsort(cheaper["far"])
-    best_near = np.append(-np.inf, np.maximum.accumulate(cheaper["near"][order]))
-    rivals = np.searchsorted(cheaper["far"][order], band["far"], side="right")
-    return band[band["near"] > best_near[rivals]]
-
-
-def _trace(states: np.ndarray, at: int) -> tuple[tuple[str, int], ...]:
-    """Read off a state's steps, merging neighbours of one kind."""
-    steps: list[tuple[str, int]] = []
-    while (parent := states["parent"][at]) >= 0:
-        kind = "and" if states["is_and"][at] else "or"
-        count = int(states["cost"][at] // states["cost"][parent])
-        if steps and steps[-1][0] == kind:
-            count *= steps.pop()[1]
-        steps.append((kind, count))
-        at = parent
-    return tuple(reversed(steps))

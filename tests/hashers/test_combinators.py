@@ -16,11 +16,13 @@ from sklearn_lsh import (
     CosineLSH,
     HammingLSH,
     HellingerLSH,
+    KreinMILTransformer,
     LSHNeighbors,
     MinHashTransformer,
     MixtureLSH,
     ProductLSH,
     SetSimilarityLSH,
+    SparseHashTransformer,
 )
 from sklearn_lsh.theory import PGF, bucket_collision_probability
 from tests.set_similarities import SETS, assert_law, jaccard, similarity
@@ -104,6 +106,26 @@ def test_the_base_may_have_short_codes_and_any_encoding():
     assert_law(amplified(PGF.power(3), base), SETS, ((1 + J) / 2) ** 3)
     assert base.get_params() == MinHashTransformer(7, n_bits=1, encode="packed").get_params()
     assert not hasattr(base, "n_features_in_")
+
+
+@pytest.mark.parametrize(
+    ("base", "algorithm"),
+    [
+        (MinHashTransformer(algorithm="one_permutation"), "independent"),
+        (SparseHashTransformer(gamma=0.05), "direct"),
+    ],
+    ids=type,
+)
+def test_a_base_is_taken_in_its_independent_form(base, algorithm):
+    hasher = amplified(PGF.power(4), base)
+    assert_law(hasher, SETS, clone(base).fit(SETS).collision_probability(SETS) ** 4)
+    assert hasher.hasher_.algorithm == algorithm != base.algorithm
+
+
+def test_an_asymmetric_base_hashes_queries_in_its_own_way():
+    hasher = amplified(PGF.power(2), ProductLSH([("mil", KreinMILTransformer(), ALL)]))
+    base = hasher.fit(HISTOGRAMS).hasher_.hashers_["mil"]
+    assert_law(hasher, HISTOGRAMS, base.collision_probability(HISTOGRAMS) ** 2)
 
 
 def test_single_bits_of_signed_rows_are_a_base():

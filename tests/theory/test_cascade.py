@@ -82,6 +82,13 @@ def test_the_cheapest_cascade_is_that_of_brute_force(seed):
         Cascade.cheapest(near, far, max_hashes=cascade.n_hashes - 1)
 
 
+def test_a_deep_cascade_is_found_and_a_hopeless_one_refused():
+    # 8,640 is the least cost that a search without the bound on the gap finds.
+    assert Cascade.cheapest((0.8, 0.99), (0.7, 0.01)).n_hashes == 8640
+    with pytest.raises(ValueError, match="65,536"):
+        Cascade.cheapest((0.51, 0.999), (0.5, 0.001))
+
+
 def test_a_family_that_is_good_enough_needs_no_step():
     assert Cascade.cheapest((0.9, 0.8), (0.1, 0.2)) == Cascade([])
     assert Cascade.cheapest((1, 1), (0.5, 0.125)) == Cascade([("and", 3)])
@@ -118,6 +125,7 @@ def test_matches_happen_at_the_rate_of_the_curve(p):
         (lambda: AND_OR.amplify(0.2, 0.8, 0.2, 0.8), "p1"),
         (lambda: AND_OR.matches(np.ones((2, 15))), "n_hashes=16"),
         (lambda: Cascade.cheapest((0.2, 0.9), (0.8, 0.1)), "more often"),
+        (lambda: Cascade.cheapest((0.8, 1), (0.2, 0.1)), "all the way"),
         (lambda: Cascade.cheapest(0.8, 0.2), "two probabilities"),
     ],
 )
