@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from sklearn.base import clone
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows, derive_seed
@@ -99,6 +100,8 @@ class Sample:
     def coder(self, template: Any, n_hashes: int) -> Coder:
         """Fit a hasher to all the rows."""
         seed = derive_seed(self.seed, "hasher")
+        if self.metric.has_similarity and not self.request.k:
+            template = _sized_for(template, self.metric.reach(self.request.radius))
         coder = Coder.fit(template, n_hashes, seed, self.points.rows, self.metric)
         return coder if coder.has_law else Coder(coder.hasher, self._envelope(coder))
 
@@ -115,3 +118,10 @@ class Sample:
         least = np.minimum.accumulate(chances[order])
         ends = np.append(least[1:] < least[:-1], True)
         return np.array([distances[order][ends], least[ends]])
+
+
+def _sized_for(template: Any, reach: float) -> Any:
+    """Fit automatic buckets to a threshold, so that the keys do not depend on the other rows."""
+    if template.get_params(deep=False).get("bucket_width") != "auto":
+        return template
+    return clone(template).set_params(bucket_width=float(f"{max(4 * reach, 0.01):.3g}"))
