@@ -18,6 +18,8 @@ Result = TypeVar("Result")
 
 def even_blocks(n_rows: int, size: float) -> list[slice]:
     """Cut ``range(n_rows)`` into slices of ``size`` rows, or of one if that is less."""
+    if 0 < n_rows <= size:
+        return [slice(0, n_rows)]
     step = max(1, int(size))
     return [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
 

@@ -1,7 +1,6 @@
 """Lists of fitted rows, one list a query: what passes from stage to stage of a search."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +54,11 @@ class Pairs(NamedTuple):
 
     def split(self, values: np.ndarray) -> np.ndarray:
         """Turn one value for each pair into an object array with one array for each query."""
-        lists = (values[start:stop] for start, stop in pairwise(self.starts.tolist()))
-        return np.fromiter(lists, dtype=object, count=self.n_queries)
+        edges = self.starts.tolist()
+        lists = np.empty(len(edges) - 1, dtype=object)
+        for query in range(len(lists)):
+            lists[query] = values[edges[query] : edges[query + 1]]
+        return lists
 
     def take(self, queries: np.ndarray) -> tuple["Pairs", np.ndarray]:
         """Pick whole lists; also give the old position of each of their pairs."""

@@ -9,6 +9,8 @@ import numpy as np
 
 
 def _is_number(value: Any, kind: type) -> bool:
+    if type(value) is int or type(value) is float:  # Far quicker than asking an abstract class.
+        return type(value) is int or kind is numbers.Real
     return isinstance(value, kind) and not isinstance(value, bool)
 
 

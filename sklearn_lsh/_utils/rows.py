@@ -19,8 +19,8 @@ Selection = slice | np.ndarray
 
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     """Give a contiguous read-only view, leaving the array itself writable."""
-    view = np.ascontiguousarray(array, dtype=dtype).view()
-    view.flags.writeable = False
+    view = np.ascontiguousarray(array, dtype).view()
+    view.setflags(False)
     return view
 
 

@@ -89,12 +89,14 @@ def _select(
 
 def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, np.ndarray]:
     """Keep and sort the pairs that a request asks for."""
-    k = request.k or len(values)
-    room = min(len(values), k * pairs.n_queries)
-    starts = np.zeros(pairs.n_queries + 1, dtype=np.int64)
-    rows, kept = np.empty(room, dtype=np.int64), np.empty(room)
+    k, n_queries = request.k or len(values), pairs.n_queries
+    room = min(len(values), k * n_queries)
+    starts = np.zeros(n_queries + 1, np.int64)
+    rows, kept = np.empty(room, np.int64), np.empty(room)
     _select(*pairs, values, k, float(request.radius), starts, rows, kept)
-    return Pairs(starts, rows[: starts[-1]].copy()), kept[: starts[-1]].copy()
+    if (size := starts.item(-1)) < room:
+        rows, kept = rows[:size].copy(), kept[:size].copy()
+    return Pairs(starts, rows), kept
 
 
 def merge(parts: Sequence[Answers], request: Request) -> Answers:

@@ -1,6 +1,7 @@
 """A fitted hasher, ours or a user's, as the search sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,7 +53,7 @@ class Coder:
         """Whether the hasher is one of this package's."""
         return isinstance(self.hasher, Hasher)
 
-    @property
+    @cached_property
     def _ours(self) -> Hasher:
         return as_ours(self.hasher)
 
