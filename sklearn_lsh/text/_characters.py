@@ -35,7 +35,7 @@ def classes_for(code_points: np.ndarray) -> np.ndarray:
     return frozen(_CLASSES)
 
 
-def normalise(text: str, lowercase: bool) -> str:
+def _normalise(text: str, lowercase: bool) -> str:
     """Apply NFKC and case folding. ASCII is left for the kernels, which fold it faster."""
     if text.isascii():
         return text
@@ -51,3 +51,10 @@ def code_points(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
     if joined.isascii():
         return np.frombuffer(joined.encode("ascii"), dtype=np.uint8), starts
     return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), dtype="<u4"), starts
+
+
+def normalised_code_points(texts: list[str], lowercase: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Give :func:`code_points` after NFKC and case folding; ASCII capitals may remain."""
+    if not all(map(str.isascii, texts)):
+        texts = [_normalise(text, lowercase) for text in texts]
+    return code_points(texts)

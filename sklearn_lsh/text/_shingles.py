@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, mix
-from sklearn_lsh.text._characters import SPACE, WORD, classes_for, code_points, normalise
+from sklearn_lsh.text._characters import SPACE, WORD, classes_for, normalised_code_points
 
 Names = tuple[np.ndarray, np.ndarray]
 
@@ -17,18 +17,19 @@ _BASE = np.uint64(0xD1342543DE82EF95)
 
 @inline
 def absorb(state: np.uint64, character: int) -> np.uint64:
-    """Add a character to the running hash of a word, which starts at ``STEP``."""
+    """Add a character to the running hash of a string."""
     state = (state ^ np.uint64(character)) * _BASE
     return state ^ (state >> np.uint64(32))
 
 
 @inline
 def _fold(character: int, lowercase: bool) -> np.int64:
+    """Turn an ASCII capital into a small letter, if ``lowercase``."""
     return np.int64(character) | 32 * (lowercase & (character >= 65) & (character <= 90))
 
 
 @inline
-def _slide(units: np.ndarray, count: int, size: int, names: np.ndarray, at: int) -> int:
+def slide(units: np.ndarray, count: int, size: int, names: np.ndarray, at: int) -> int:
     """Name each run of ``size`` among ``count`` units, or the whole if it is shorter."""
     if count == 0:
         return at
@@ -44,34 +45,6 @@ def _slide(units: np.ndarray, count: int, size: int, names: np.ndarray, at: int)
         out[i] = mix(window)
         window -= units[i] * leaving
     return at + len(last)
-
-
-@kernel
-def _name_words(
-    text: np.ndarray,
-    text_starts: np.ndarray,
-    classes: np.ndarray,
-    lowercase: bool,
-    size: int,
-    units: np.ndarray,
-    names: np.ndarray,
-    starts: np.ndarray,
-) -> None:
-    for document in range(len(starts) - 1):
-        characters = text[text_starts[document] : text_starts[document + 1]]
-        count, state, inside = np.uint64(0), STEP, np.uint64(0)
-        # Words end unpredictably, so the loop writes at every character and never branches.
-        for i in range(len(characters)):
-            is_word = np.uint64(classes[characters[i]] & WORD)
-            units[count] = state
-            count += inside & ~is_word
-            keep = np.uint64(0) - is_word
-            state = absorb(state, _fold(characters[i], lowercase)) & keep | STEP & ~keep
-            inside = is_word
-        units[count] = state
-        starts[document + 1] = _slide(
-            units, np.int64(count + inside), size, names, starts[document]
-        )
 
 
 @kernel
@@ -95,15 +68,14 @@ def _name_characters(
             count += not (is_space & after_space)
             after_space = is_space
         count = count - after_space if has_word else 0
-        starts[document + 1] = _slide(units, count, size, names, starts[document])
+        starts[document + 1] = slide(units, count, size, names, starts[document])
 
 
-def name_shingles(texts: list[str], of_words: bool, size: int, lowercase: bool) -> Names:
-    """Name the runs of ``size`` words or characters."""
-    text, text_starts = code_points([normalise(text, lowercase) for text in texts])
+def name_characters(texts: list[str], size: int, lowercase: bool) -> Names:
+    """Name the runs of ``size`` characters."""
+    text, text_starts = normalised_code_points(texts, lowercase)
     units = np.empty(np.diff(text_starts).max() + 1, dtype=np.uint64)
     names = np.empty(len(text), dtype=np.uint64)
     starts = np.zeros(len(texts) + 1, dtype=np.int64)
-    name = _name_words if of_words else _name_characters
-    name(text, text_starts, classes_for(text), lowercase, size, units, names, starts)
+    _name_characters(text, text_starts, classes_for(text), lowercase, size, units, names, starts)
     return names[: starts[-1]], starts

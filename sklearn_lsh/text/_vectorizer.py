@@ -14,8 +14,9 @@ from sklearn_lsh._utils.rows import column_dtype, starts_of
 from sklearn_lsh.text._columns import distinct_columns
 from sklearn_lsh.text._dna import MAX_KMER, name_kmers
 from sklearn_lsh.text._reading import Reader, iterate_documents
-from sklearn_lsh.text._shingles import Names, name_shingles
+from sklearn_lsh.text._shingles import Names, name_characters
 from sklearn_lsh.text._tokens import name_tokens, read_tokens
+from sklearn_lsh.text._words import name_words
 
 #: The characters or tokens in one block, whose scratch arrays then fit the cache.
 _BLOCK = 2**19
@@ -166,9 +167,11 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         of_tokens = self.analyzer == "tokens"
         reader = Reader(self.input == "filename", self.encoding, self.decode_error)
         read = read_tokens if of_tokens else reader.read
+        # Plain strings skip the call, which holds the GIL and so keeps other threads waiting.
+        ready = None if of_tokens or reader.from_files else str
         block, weight = [], 0
         for position, document in enumerate(iterate_documents(X, allow_matrix=of_tokens)):
-            content = read(document, position)
+            content = document if type(document) is ready else read(document, position)
             block.append(content)
             weight += len(content) + 16
             if weight >= _BLOCK:
@@ -182,8 +185,8 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
             return name_tokens(documents)
         if self.analyzer == "dna":
             return name_kmers(documents, int(self.size))
-        of_words = self.analyzer == "word"
-        return name_shingles(documents, of_words, int(self.size), bool(self.lowercase))
+        name = name_words if self.analyzer == "word" else name_characters
+        return name(documents, int(self.size), bool(self.lowercase))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -67,6 +67,24 @@ def test_shingles_are_those_of_plain_python(texts, analyzer, size, lowercase):
         assert_array_equal(vectorizer.transform([text]).indices, row.indices)
 
 
+@pytest.mark.parametrize("tail", ["", " é"])
+def test_every_letter_of_a_word_counts_wherever_it_lies(tail):
+    words = ["a" * n + last + "a" * m for n in range(26) for last in "b0_" for m in (0, 9, 70)]
+    text = " ".join(words) + tail
+    single = ShingleVectorizer(size=1, n_features=2**62)
+    alone = single.transform(text.split())
+    assert len(set(alone.indices)) == alone.shape[0]
+    for row in single.transform(["-" * shift + text for shift in range(65)]):
+        assert_array_equal(row.indices, np.sort(alone.indices))
+
+
+def test_all_of_ascii_is_read_alike_beside_other_scripts():
+    texts = [f"x{chr(point)}Y" for point in range(128)]
+    for lowercase in (True, False):
+        words = ShingleVectorizer(size=1, lowercase=lowercase)
+        assert_array_equal(words.transform([*texts, "€"]).indices, words.transform(texts).indices)
+
+
 @pytest.mark.parametrize("n_words", [1, 4, 2047, 2048, 2049, 120_000])
 @pytest.mark.parametrize("vocabulary", [3, 5000])
 def test_rows_of_any_length_are_sorted_and_counted(n_words, vocabulary):
