@@ -20,7 +20,7 @@ Selection = slice | np.ndarray
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     """Give a contiguous read-only view, leaving the array itself writable."""
     view = np.ascontiguousarray(array, dtype).view()
-    view.setflags(False)
+    view.setflags(write=False)
     return view
 
 
