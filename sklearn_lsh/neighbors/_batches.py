@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, like
@@ -78,6 +78,9 @@ def search_in_batches(
 def _refuse_early(answer: Callable[[Selection], Answers], n_queries: int, step: int) -> None:
     """Stop a radius search if a sample of its queries shows that it is surely too large."""
     probes = choose_rows(0, "probes", n_queries, min(_N_PROBES, n_queries // 16 + 1))
-    sizes = np.concatenate([answer(probes[b]).pairs.sizes for b in even_blocks(len(probes), step)])
-    at_least = sizes.mean() - 3 * sizes.std() / np.sqrt(len(sizes))
-    check_size(at_least * n_queries, MAX_PAIRS, "pairs or so", _TOO_NEAR)
+    sizes, n_rounds = np.empty(0), -(-len(probes) // step)
+    for first in range(n_rounds):
+        sizes = np.append(sizes, answer(probes[first::n_rounds]).pairs.sizes)
+        if len(sizes) >= min(len(probes), 16):
+            at_least = sizes.mean() - 3 * sizes.std() / np.sqrt(len(sizes))
+            check_size(at_least * n_queries, MAX_PAIRS, "pairs or so", _TOO_NEAR)

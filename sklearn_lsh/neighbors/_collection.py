@@ -99,6 +99,11 @@ class Collection:
         """Whether the user chose K and L, so that no other plan may replace this one."""
         return self.plan.recall is None and self.plan.coder is not None
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the first segment's index is the whole, under the same row numbers."""
+        return len(self.segments) == 1 and not len(self.removed) and self.segments[0].size > 0
+
     def rows(self) -> Rows:
         """Give all the rows, the removed ones too."""
         return stack_rows([piece for segment in self.segments for piece in segment.pieces])

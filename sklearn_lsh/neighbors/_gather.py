@@ -106,7 +106,7 @@ def search(
     exactly: bool = False,
 ) -> Answers:
     """Answer queries, or with None all the rows; ``request.k`` is at most the live rows."""
-    if len(collection.segments) == 1 and not len(collection.removed) and collection.n_planned:
+    if collection.is_plain:
         index = collection.segments[0].index(runner)
         index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)

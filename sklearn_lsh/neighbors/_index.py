@@ -12,6 +12,7 @@ from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan
 from sklearn_lsh.neighbors._range_finder import RangeFinder, has_ranges
+from sklearn_lsh.neighbors._single import SingleQueries
 from sklearn_lsh.neighbors._sketch_finder import SketchFinder
 from sklearn_lsh.neighbors._table_finder import TableFinder
 
@@ -52,7 +53,9 @@ class Index:
     def __init__(self, exact: ExactSearch, plan: Plan, finder: Finder | None) -> None:
         self.metric, self.points = exact.metric, exact.points
         self.exact, self.plan, self.finder = exact, plan, finder
-        self.layout = self.points.rows
+        self.layout, self.single = self.points.rows, None
+        if type(finder) is TableFinder and not plan.filtered:
+            self.single = SingleQueries(finder)
 
     def __len__(self) -> int:
         return len(self.points)

@@ -168,7 +168,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
             The neighbours, always distinct fitted rows.
         """
         request = self._nearest(n_neighbors, X)
-        answers = self._search(X, request)
+        answers = self._answer(X, request)
         indices = answers.pairs.rows.reshape(-1, request.k)
         return (answers.distances.reshape(-1, request.k), indices) if return_distance else indices
 
@@ -199,7 +199,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
         indices : ndarray of shape (n_queries,), of arrays
             The neighbours of each query.
         """
-        answers = self._search(X, self._within(radius))
+        answers = self._answer(X, self._within(radius))
         indices = answers.pairs.split(answers.pairs.rows)
         return (answers.pairs.split(answers.distances), indices) if return_distance else indices
 
@@ -338,6 +338,14 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
             raise ValueError("No radius is set; pass one to this call or to LSHNeighbors.")
         return Request(radius=metric.widen(check_real("radius", radius)))
 
+    def _answer(self, X: Any, request: Request) -> Answers:
+        """Search, by the short cut for a single row if that applies."""
+        if self._collection.is_plain and "feature_names_in_" not in self.__dict__:
+            index = self._collection.segments[0].built
+            if index is not None and index.single and (answers := index.single.search(X, request)):
+                return answers
+        return self._search(X, request)
+
     def _search(self, X: Any, request: Request, exactly: bool = False) -> Answers:
         collection, runner = self._collection, Runner.of(self)
         if X is not None:
@@ -349,7 +357,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
         check_option("mode", mode, _MODES)
-        (starts, rows), distances, _ = self._search(X, request)
+        (starts, rows), distances, _ = self._answer(X, request)
         values = distances if mode == "distance" else np.ones(len(rows))
         return make_csr(values, rows, starts, self.n_samples_fit_)
 

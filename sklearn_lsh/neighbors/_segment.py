@@ -79,9 +79,14 @@ class Segment:
         """The place in the segment of each indexed row."""
         return self._numbers.get(lambda: np.delete(np.arange(self.size), self.skipped))
 
+    @property
+    def built(self) -> Index | None:
+        """The index, if it has been built."""
+        return self._index.value
+
     def index(self, runner: Runner = SERIAL) -> Index:
         """Give the index, of which there is one only if ``n_indexed`` is above 0."""
-        return self._index.value or self._index.get(lambda: self._build(runner))
+        return self._index.get(lambda: self._build(runner))
 
     def _build(self, runner: Runner) -> Index:
         rows = self.rows[self.numbers] if len(self.skipped) else self.rows
