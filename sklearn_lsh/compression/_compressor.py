@@ -220,7 +220,8 @@ def _read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     """Give the classes, and the position of each row's among them."""
     if y is None:
         raise ValueError("CategoryCompressor requires y to be passed, but the target y is None.")
-    y = column_or_1d(y, warn=True)
+    # As objects, since NumPy would turn a NaN or a number in a list of strings into a string.
+    y = column_or_1d(np.array(y, dtype=object) if isinstance(y, list | tuple) else y, warn=True)
     values, labels = number_values(y, "y")
     if None in values:
         raise ValueError("y has missing labels (None or NaN); drop those rows first.")

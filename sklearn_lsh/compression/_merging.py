@@ -22,8 +22,10 @@ from sklearn_lsh.neighbors._mil_finder import MILFinder, root_shares
 #: The tables here sum to 1.
 _LOSS = MutualInformationLoss(1.0)
 #: A group looks for partners among this many like it, which keeps a round linear in time.
-_CELL = 2048
+_CELL = 1024
 _PARTNERS = 2
+#: At this many groups for each wanted one, a round would be open to all of them.
+_HASTE = 12
 _MOST_PASSES = 30
 #: Reassignment stops once a pass gains less than this share of the information.
 _LEAST_GAIN = 1e-4
@@ -109,8 +111,8 @@ def _cheapest_pairs(points: Points, n_groups: int, runner: Runner) -> tuple[np.n
     left, right, losses = map(np.concatenate, zip(*runner.map(search, cells), strict=True))
     least = np.full(n_points, np.inf)
     np.minimum.at(least, left, losses)
-    # Far from the target, half the groups may merge at once; reassignment repairs the haste.
-    share = 1 / 2 if n_points > 8 * n_groups else 1 / 8
+    # Far from the target, most groups may merge at once; reassignment repairs the haste.
+    share = np.clip(n_points / n_groups / _HASTE, 1 / 8, 3 / 4)
     eager = np.lexsort((np.cumsum(roots, axis=1).sum(axis=1), least))[
         : max(2, int(share * n_points))
     ]

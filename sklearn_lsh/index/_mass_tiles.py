@@ -23,6 +23,8 @@ _MASS_SCALE = 0.3
 _ROUNDING = np.float32(3e-7)
 #: A k-neighbour scan starts with this many of the nearest tiles, to have a low limit early.
 _FIRST_TILES = 4
+#: Ratios of masses are cut off at this, to fit float32.
+_VAST = 1e30
 
 
 def partition(vectors: np.ndarray, masses: np.ndarray, size: int) -> list[np.ndarray]:
@@ -53,6 +55,8 @@ class MassTiles(NamedTuple):
     lows: np.ndarray
     highs: np.ndarray
     least_masses: np.ndarray
+    #: The tile's least mass over each lane's, as float32 and at least ``8 / _VAST``.
+    lightness: np.ndarray
 
     @classmethod
     def build(cls, vectors: np.ndarray, masses: np.ndarray) -> "MassTiles":
@@ -61,8 +65,11 @@ class MassTiles(NamedTuple):
         rows = np.pad(order, (0, -len(order) % _TILE), "edge").reshape(-1, _TILE)
         tiles, weights = frozen(vectors[rows].transpose(0, 2, 1)), masses[rows]
         rows.ravel()[len(order) :] = -1
-        boxes = tiles.min(axis=2).T, tiles.max(axis=2).T, weights.min(axis=1)
-        return cls(*map(frozen, (tiles, weights, rows, *boxes)))
+        least = weights.min(axis=1)
+        ratios = np.divide(least[:, None], weights, out=np.ones_like(weights), where=weights > 0)
+        lightness = np.maximum(ratios, 8 / _VAST).astype(np.float32)
+        boxes = tiles.min(axis=2).T, tiles.max(axis=2).T
+        return cls(*map(frozen, (tiles, weights, rows, *boxes, least, lightness)))
 
     def lowest(
         self, vectors: np.ndarray, masses: np.ndarray, k: int, steps: np.ndarray
@@ -128,7 +135,7 @@ def _bound_boxes(
 def _near_lanes(
     tiles: MassTiles, tile: int, vector: np.ndarray, mass: float, limit: float, squares: np.ndarray
 ) -> int:
-    """Write a tile's squared distances; give a bit for each that its least mass could let in."""
+    """Write a tile's squared distances; give a bit for each that may be within the limit."""
     start = tile * len(vector) * _TILE
     sums = simd.splat(0.0, simd.load(squares, 0, _TILE))
     for axis in range(len(vector)):
@@ -137,9 +144,17 @@ def _near_lanes(
         )
         sums += gaps * gaps
     simd.store(squares, 0, sums)
-    factor = _factor(mass, tiles.least_masses[tile], len(vector))
-    farthest = np.sqrt(limit / factor) + _ROUNDING if limit < 3 * factor else 2.0
-    return simd.at_most(sums, simd.splat(1.001 * farthest * farthest, sums))
+    # At masses m and n the bound is within the limit if the square is at most the larger of
+    # limit * (1 / m + 1 / 2n) and limit * (1 / 2m + 1 / n). The slack covers all rounding.
+    least = tiles.least_masses[tile]
+    slack = 1.02 + 2e-7 * len(vector)
+    own = slack * (limit / mass if limit < 8 * mass else 8.0)
+    scale = slack * (limit / least if limit < _VAST * least else _VAST)
+    theirs = simd.load(tiles.lightness, tile * _TILE, _TILE) * simd.splat(scale / 2, sums)
+    halves = theirs + simd.splat(own / 2 + 1e-11, sums)
+    return simd.at_most(sums, halves + theirs) | simd.at_most(
+        sums, halves + simd.splat(own / 2, sums)
+    )
 
 
 @inline

@@ -1,7 +1,7 @@
 """The length of a Kreĭn sketch, and the rows to verify after a scan of it.
 
 Tables are no rival, since no pair's hashes agree more than half the time. Rare rows tie all the
-time, and a sketch cannot tell which of them has the lower number, so any tie counts as found.
+time, and a sketch cannot tell which of them has the lower number, so one may stand for another.
 """
 
 from dataclasses import replace
@@ -46,7 +46,7 @@ def plan_ranges(sample: Sample, wishes: Wishes, hasher: Any, runner: Runner) -> 
 
 
 def _near_rows(sample: Sample, distinct: Distinct) -> list[tuple[np.ndarray, ...]]:
-    """Give each query's true neighbours, with all their ties, the nearest first.
+    """Give each query's true neighbours, with all their ties.
 
     They are distinct points, their distances, and how many rows but the query's own equal each.
     """
@@ -59,7 +59,6 @@ def _near_rows(sample: Sample, distinct: Distinct) -> list[tuple[np.ndarray, ...
         copies[distinct.labels[sample.own_rows[query]]] -= 1
         enough = min(n_wanted, n_points - 1)
         points = np.flatnonzero(distances <= np.partition(distances, enough)[enough])
-        points = points[np.argsort(distances[points])]
         return points, distances[points], copies[points]
 
     return sample.runner.map(search, range(len(sample.own_rows)), "Sampling")
@@ -74,7 +73,7 @@ def _measure(
     budgets, expected = [], []
     for k in sample.ladder:
         n_wanted = min(k, sample.n_rows - 1)
-        hits = [_first_hits(n_wanted, r, *rows[1:]) for r, rows in zip(ranks, near, strict=True)]
+        hits = [_nearest_ranks(n_wanted, r, *rows[1:]) for r, rows in zip(ranks, near, strict=True)]
         least = least_count(sample, np.array(hits), recall)
         assert least, "Verifying every row reaches any recall."
         budgets.append(Budget(k, max(least[0], k + 1)))
@@ -83,7 +82,9 @@ def _measure(
     return budgets[0].count * sample.pair_cost
 
 
-def _first_hits(k: int, ranks: np.ndarray, distances: np.ndarray, copies: np.ndarray) -> np.ndarray:
-    """Give the ranks at which a scan meets its first k rows that are as near as the k-th."""
-    within = distances <= distances[np.searchsorted(np.cumsum(copies), k)]
-    return np.sort(np.repeat(ranks[within], np.minimum(copies[within], k)))[:k]
+def _nearest_ranks(
+    k: int, ranks: np.ndarray, distances: np.ndarray, copies: np.ndarray
+) -> np.ndarray:
+    """Give the ranks of the k nearest rows, choosing among ties those that a scan meets first."""
+    order = np.lexsort((ranks, distances))
+    return np.repeat(ranks[order], np.minimum(copies[order], k))[:k]
