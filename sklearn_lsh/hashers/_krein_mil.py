@@ -8,6 +8,7 @@ import numpy as np
 
 from sklearn_lsh._utils.parameters import check_integer, check_real, is_auto
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require, stored_array
 from sklearn_lsh._utils.validation import COUNTS
 from sklearn_lsh.hashers import _quadrature
 from sklearn_lsh.hashers._krein import KreinHasher, Part
@@ -142,6 +143,14 @@ class KreinMILTransformer(KreinHasher):
         self.n_frequencies_, self.step_ = _quadrature.choose(*self._wanted(), span)
         self.error_ = _quadrature.worst_error(self.n_frequencies_, self.step_, span)
         super()._learn(rows)
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        check_integer("n_frequencies_", self.n_frequencies_, 1, _quadrature.MAX_FREQUENCIES)
+        for name in ("step_", "total_"):
+            check_real(name, getattr(self, name), 0, np.inf, "()")
+        tops = stored_array(self.range_tops_, "range_tops_", np.float64, None)
+        require(len(tops) and (np.diff(tops, prepend=0) > 0).all(), "range_tops_ does not rise")
 
     @property
     def _layout(self) -> tuple[int, int]:
