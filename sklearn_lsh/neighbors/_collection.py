@@ -24,6 +24,8 @@ from sklearn_lsh.neighbors._segment import NO_ROWS, Segment, plan_for
 
 #: A plan is made anew once the rows are this many times those that it was measured on.
 _GROWTH = 3
+#: An exact plan misses nothing, and below this many rows no other saves what planning costs.
+_LEAST_REPLANNED = 2**14
 _JOIN_RATIO = 4
 #: Segments up to this size are always joined: building one costs less than searching two.
 _TINY = 128
@@ -35,6 +37,14 @@ def _check_tables(n_tables: int | None, n_rows: int) -> None:
     check_size(n_rows, MAX_ROWS, "rows in one index", "Split them, or use sklearn_lsh.dask.")
     entries = (n_tables or 0) * n_rows
     check_size(entries, MAX_TABLE_ENTRIES, "table entries, L for each row", "Lower L.")
+
+
+def _within(ordered: np.ndarray, start: int, size: int) -> np.ndarray:
+    """Give the sorted numbers that lie in a stretch, counted from its start."""
+    if not len(ordered):
+        return NO_ROWS
+    low, high = np.searchsorted(ordered, [start, start + size])
+    return ordered[low:high] - start
 
 
 def _should_join(earlier: Segment, later: Segment, is_first: bool) -> bool:
@@ -77,7 +87,7 @@ class Collection:
         return cls(metric, seed, plan, n_live, (segment,), removed)
 
     def __len__(self) -> int:
-        return sum(segment.size for segment in self.segments)
+        return sum([segment.size for segment in self.segments])
 
     @property
     def n_live(self) -> int:
@@ -115,13 +125,6 @@ class Collection:
         triples = zip(self.segments, groups, starts, strict=False)
         return stack_rows([segment.rows[group - start] for segment, group, start in triples])
 
-    def removed_among(self, start: int, size: int) -> np.ndarray:
-        """Give the removed rows of a stretch, counted from its start."""
-        if not len(self.removed):
-            return NO_ROWS
-        low, high = np.searchsorted(self.removed, [start, start + size])
-        return self.removed[low:high] - start
-
     def add(
         self,
         rows: Rows,
@@ -130,7 +133,7 @@ class Collection:
         removed: np.ndarray = NO_ROWS,
     ) -> Self:
         """Append rows in this layout. ``wishes`` is asked only if a new plan is due."""
-        self.metric.prepare(rows, runner.quiet)  # Refuses bad rows now, and not in a query.
+        self.metric.prepare(rows, Runner(runner.n_jobs))  # Refuses bad rows before a query does.
         return self._extended([self._segment([rows], len(rows), removed)], removed, wishes, runner)
 
     def join(self, other: Self, wishes: Callable[[], Wishes], runner: Runner) -> Self:
@@ -143,7 +146,7 @@ class Collection:
         removed = np.insert(self.removed, np.searchsorted(self.removed, new), new)
         after, segments = replace(self, removed=removed), []
         for segment, start in zip(self.segments, self.starts, strict=False):
-            gone = after.removed_among(start, segment.size)
+            gone = _within(removed, start, segment.size)
             if len(gone) - len(segment.skipped) > _MOST_DEAD * segment.n_indexed:
                 # Among fewer rows the neighbours are farther than those that the plan measured.
                 if start == 0 and not self.is_fixed:
@@ -165,9 +168,11 @@ class Collection:
     ) -> Self:
         end = len(self)
         removed = np.append(self.removed, removed + end) if len(removed) else self.removed
-        grown = replace(self, segments=(*self.segments, *added), removed=removed)
-        _check_tables(self.plan.L if self.is_fixed else None, len(grown))
-        if not self.is_fixed and grown.n_live >= _GROWTH * self.n_planned:
+        n_rows = end + sum(segment.size for segment in added)
+        if self.is_fixed:
+            _check_tables(self.plan.L, n_rows)
+        elif n_rows - len(removed) >= self._next_planning:
+            grown = replace(self, segments=(*self.segments, *added), removed=removed)
             return grown._replanned(wishes(), runner)
         segments = list(self.segments)
         for later in added:
@@ -177,9 +182,18 @@ class Collection:
                 size, pieces = earlier.size + later.size, earlier.pieces + later.pieces
                 if size <= _TINY:  # A piece of a row or two takes more memory than its rows.
                     pieces = (stack_rows(pieces),)
-                later = self._segment(pieces, size, grown.removed_among(end - size, size))
+                later = self._segment(pieces, size, _within(removed, end - size, size))
             segments.append(later)
-        return replace(grown, segments=tuple(segments))._settled(runner)
+        grown = type(self)(
+            self.metric, self.seed, self.plan, self.n_planned, tuple(segments), removed
+        )
+        return grown._settled(runner)
+
+    @property
+    def _next_planning(self) -> int:
+        """The number of live rows at which the plan is made anew."""
+        chose_exact = self.n_planned and self.plan.coder is None
+        return max(_GROWTH * self.n_planned, _LEAST_REPLANNED if chose_exact else 0)
 
     def _replanned(self, wishes: Wishes, runner: Runner) -> Self:
         return self.build(self.metric, self.rows(), wishes, self.seed, runner, self.removed)

@@ -8,9 +8,10 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.mixing import resolve_seed
+from sklearn_lsh._utils.plain import plain_rows
 from sklearn_lsh._utils.rows import DenseRows, Rows, like
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.metrics._base import Metric
@@ -86,9 +87,14 @@ class GrowingEstimator(SearchEstimator, Estimator):
     def _next_batch(self, X: Any, runner: Runner) -> Rows:
         """Validate more rows, and give them the layout of the first."""
         self._check_unchanged()
+        return like(self._read(X, runner), self._collection.layout)
+
+    def _read(self, X: Any, runner: Runner = SERIAL) -> Rows:
+        """Validate rows against the fitted ones."""
         domain = self._collection.metric.domain
-        rows = validate_rows(self, X, domain, reset=False, runner=runner.quiet)
-        return like(rows, self._collection.layout)
+        if (rows := plain_rows(self, X, domain)) is not None:
+            return rows
+        return validate_rows(self, X, domain, reset=False, runner=runner.quiet)
 
     def _fitted_state(self) -> dict[str, Any]:
         fitted = super()._fitted_state()

@@ -9,7 +9,7 @@ from sklearn.utils import Bunch
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic, make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
-from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._answers import Answers, Request
 from sklearn_lsh.neighbors._editing import EditableIndex
@@ -340,16 +340,20 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
 
     def _answer(self, X: Any, request: Request) -> Answers:
         """Search, by the short cut for a single row if that applies."""
-        if self._collection.is_plain and "feature_names_in_" not in self.__dict__:
-            index = self._collection.segments[0].built
-            if index is not None and index.single and (answers := index.single.search(X, request)):
-                return answers
-        return self._search(X, request)
+        queries, collection = None if X is None else self._read(X), self._collection
+        if queries is not None and len(queries) == 1 and collection.is_plain:
+            index = collection.segments[0].built
+            if (
+                index is not None
+                and index.single
+                and (found := index.single.search(queries, request))
+            ):
+                return found
+        return self._search(queries, request)
 
-    def _search(self, X: Any, request: Request, exactly: bool = False) -> Answers:
+    def _search(self, queries: Rows | None, request: Request, exactly: bool = False) -> Answers:
         collection, runner = self._collection, Runner.of(self)
-        if X is not None:
-            queries = validate_rows(self, X, collection.metric.domain, reset=False)
+        if queries is not None:
             return search(collection, queries, request, runner, exactly)
         with_self = request._replace(k=request.k and request.k + 1)
         answers = search(collection, None, with_self, runner, exactly)
@@ -363,8 +367,9 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
 
     def _stats(self, X: Any, sample_weight: Any) -> Bunch:
         request = self._nearest(None, X) if self.radius is None else self._within(None)
-        found = self._search(X, request)
-        truth = found if self.algorithm_ == "exact" else self._search(X, request, exactly=True)
+        queries = None if X is None else self._read(X)
+        found = self._search(queries, request)
+        truth = found if self.algorithm_ == "exact" else self._search(queries, request, True)
         full_scan = self._collection.scan_cost()
         weights = check_weights(sample_weight, found.pairs.n_queries)
         return compare_with_exact(found, truth, weights, full_scan)

@@ -16,6 +16,7 @@ from sklearn_lsh.neighbors._plan import Plan
 NO_ROWS = np.empty(0, dtype=np.int64)
 #: Up to this many rows are searched exactly, which costs less than hashing a query.
 SMALL = 1024
+_EXACT = Plan()
 
 
 def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
@@ -27,7 +28,7 @@ def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
     if plan.recall is None or n_rows == n_planned:
         return plan
     if n_rows <= SMALL and n_rows < n_planned:
-        return Plan()
+        return _EXACT
     ratio = n_rows / n_planned
     budgets = tuple(
         budget._replace(
@@ -54,7 +55,8 @@ class Segment:
         self.metric, self.plan, self.size, self.skipped = metric, plan, size, skipped
         self.n_indexed = size - len(skipped)
         self._pieces = tuple(pieces)
-        self._index, self._numbers = Once(index), Once[np.ndarray]()
+        self._index: Once[Index] = Once(index)
+        self._numbers: Once[np.ndarray] = Once()
 
     @property
     def layout(self) -> Rows:

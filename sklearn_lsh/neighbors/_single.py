@@ -1,61 +1,32 @@
 """A short cut for one query in plain tables, where Python's overhead is nearly all of the time.
 
 It calls the stages of the full search, and leaves out its blocks and its count of work. Whatever
-is unusual, any bad input included, it declines, and the full search then deals with it.
+is unusual it declines, and the full search then deals with it.
 """
 
-from typing import Any
-
 import numpy as np
-from scipy import sparse
 
-from sklearn_lsh._utils.jit import kernel
-from sklearn_lsh._utils.rows import SparseRows, like
+from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh.index._tables import table_keys
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._answers import Answers, Request, select
 from sklearn_lsh.neighbors._table_finder import TableFinder
 
-_CSR = (sparse.csr_matrix, sparse.csr_array)
-_VALUE_TYPES = frozenset(map(np.dtype, ("f4", "f8")))
-_INDEX_TYPES = frozenset(map(np.dtype, ("i4", "i8")))
 _UNCOUNTED = np.empty((0, 3))
 _MOST_REMEMBERED = 64
 
 
-@kernel
-def _is_canonical(columns: np.ndarray, values: np.ndarray, n_features: int) -> bool:
-    """Tell whether the columns rise within range, and the values are positive and finite."""
-    is_fine, previous = len(columns) == len(values), -1
-    for i in range(min(len(columns), len(values))):
-        is_fine &= (previous < columns[i] < n_features) & (0 < values[i] < np.inf)
-        previous = columns[i]
-    return is_fine
-
-
 class SingleQueries:
-    """Answers one sparse row from the unfiltered tables of a whole index."""
+    """Answers one row from the unfiltered tables of a whole index."""
 
     def __init__(self, finder: TableFinder) -> None:
-        self._finder, self._shape = finder, (1, finder.points.rows.n_features)
+        self._finder = finder
         self._served: dict[Request, bool] = {}
 
-    def search(self, X: Any, request: Request) -> Answers | None:
+    def search(self, row: Rows, request: Request) -> Answers | None:
         """Give what the full search would, without the effort, or else None."""
-        if type(X) not in _CSR or X.shape != self._shape:
-            return None
-        finder, n_features, columns, values = self._finder, self._shape[1], X.indices, X.data
-        is_usual = (
-            X.indptr.tolist() == [0, len(columns)]
-            and columns.dtype in _INDEX_TYPES
-            and values.dtype in _VALUE_TYPES
-            and _is_canonical(columns, values, n_features)
-        )
-        if not is_usual:
-            return None
+        finder = self._finder
         metric, points = finder.metric, finder.points
-        weights = values.astype(np.float64) if metric.domain.values else None
-        row = SparseRows(X.indptr, columns, weights, n_features)
         query = metric.prepare(like(row, points.rows))
         if not (self._served.get(request) or self._serves(query, request)):
             return None

@@ -30,7 +30,7 @@ def test_one_row_is_answered_as_in_a_batch(settings, dense):
     queries[1], queries[2, 20:] = 0, 0
     queries = queries.tocsr()
     single, request = index._collection.segments[0].built.single, Request(radius=0.01)
-    assert single.search(queries[0], request) is not None
+    assert single.search(index._read(queries[0]), request) is not None
     for method, sizes in ((index.kneighbors, (2, 300)), (index.radius_neighbors, (0.2, 0.9))):
         for size in sizes:
             distances, indices = method(queries, size)
