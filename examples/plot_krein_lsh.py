@@ -28,13 +28,13 @@ left.loglog(losses[losses > 0], products[losses > 0], ".", markersize=3)
 left.set(xlabel="Loss, nats", ylabel="Inner product", title=f"{krein.n_frequencies_} frequencies")
 
 # %%
-# Without a hasher the search is exact, and verifies fewer rows than either sketch.
+# Without a hasher the search is exact, and still verifies few rows.
 
 for label, n_ranges in [("One range", 1), ("64 ranges", 64)]:
     search = LSHNeighbors(10, metric="mil", hasher=KreinMILTransformer(n_ranges=n_ranges))
     stats = [
         search.set_params(recall=recall, random_state=0).fit(table).search_stats(queries)
-        for recall in (0.6, 0.8, 0.95)
+        for recall in (0.7, 0.9, 0.99)
     ]
     right.semilogx([s.candidates for s in stats], [s.recall for s in stats], "o-", label=label)
 exact = LSHNeighbors(10, metric="mil").fit(table).search_stats(queries)

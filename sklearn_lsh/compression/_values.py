@@ -1,7 +1,6 @@
 """From the columns that a user passes to numbered values."""
 
-import numbers
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,8 @@ def read_columns(estimator: Any, X: Any, reset: bool) -> Iterator[tuple[list[Any
             "X has one dimension, and needs one column for each feature. Reshape your data with "
             "frame[['name']] or array.reshape(-1, 1)."
         )
+    if isinstance(X, np.ma.MaskedArray):
+        X = X.tolist()  # Masked cells become None.
     # Data frames are read column by column: as one array, integers beside floats would be rounded.
     if hasattr(X, "columns") and 0 not in X.shape:
         n_columns, is_pandas = X.shape[1], hasattr(X, "iloc")
@@ -53,22 +54,24 @@ def _factorize(column: Any) -> tuple[list[Any], np.ndarray]:
 
 
 def _plain(value: Any, name: str) -> Any:
-    """Give a string, bytes, a Python number, or None for anything missing."""
+    """Give a Python object in place of a NumPy one, and None for anything missing."""
     if type(value) in (str, int) or value is None:
         return value
-    if isinstance(value, np.number | np.bool_ | np.character) and value.dtype.kind != "m":
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        # Finer units would come out as bare integers.
+        value = value.astype(f"{value.dtype.kind}8[us]")
+    if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, str | bytes | numbers.Real):
-        return None if value != value else value
-    if type(value).__name__ in ("NAType", "NaTType"):
-        return None
-    raise TypeError(
-        f"{name} holds {value!r}, a {type(value).__name__}, but each argument must be a string, "
-        "a number or missing. Convert that column first, with astype(str) for instance."
-    )
+    if not isinstance(value, Hashable):
+        raise TypeError(
+            f"{name} holds {value!r}, but each argument must be a string, a number or another "
+            "hashable value. Convert that column first, with astype(str) for instance."
+        )
+    return None if type(value).__name__ == "NAType" or value != value else value
 
 
 def _order(value: Any) -> tuple[int, Any]:
-    if value is None:
-        return 3, 0
-    return (1 if isinstance(value, str) else 2 if isinstance(value, bytes) else 0), value
+    """Sort numbers, then strings, then all else by its text, and the missing value last."""
+    if isinstance(value, str | int | float):
+        return isinstance(value, str), value
+    return 2 + (value is None), str(value)

@@ -1,4 +1,3 @@
-import datetime
 from functools import cache
 
 import numpy as np
@@ -165,6 +164,16 @@ def test_every_kind_of_column_gives_the_same_codes():
     pd.testing.assert_frame_equal(coded, pd.DataFrame(expected, frame.index, frame.columns))
 
 
+def test_intervals_dates_and_masked_cells():
+    dates = np.array(["2020-01-01", "2020-01-02", "NaT"], dtype="M8[ns]")
+    frame = pd.DataFrame({"bin": pd.cut([1, 5, 9], 3), "day": dates})
+    assert_array_equal(trusting(3).fit_transform(frame, [0, 1, 2]), [[0, 0], [1, 1], [2, 2]])
+    by_day = trusting(3).fit(dates[:, None], [0, 1, 2])
+    assert_array_equal(by_day.transform(pd.DataFrame(dates)), [[0], [1], [2]])
+    masked = np.ma.array([[1], [1]], mask=[[False], [True]])
+    assert trusting(2).fit(masked, [0, 1]).mapping_ == [{1: 0, None: 1}]
+
+
 def test_all_missing_markers_are_one_value():
     X = [[None], [float("nan")], [pd.NA], [np.float32("nan")], ["nan"]]
     assert trusting(2).fit(X, [0, 0, 0, 0, 1]).mapping_ == [{None: 0, "nan": 1}]
@@ -192,7 +201,6 @@ COLUMN = [["a"], ["b"], ["a"]]
         (COLUMN, None, "requires y"),
         (["a", "b", "a"], [0, 1, 0], "Reshape"),
         (pd.Series(["a", "b", "a"]), [0, 1, 0], "Reshape"),
-        ([[datetime.date(2020, 1, 1)]] * 3, [0, 1, 0], "astype"),
         (pd.DataFrame({"tags": [{1}, {2}, {1}]}), [0, 1, 0], "astype"),
         (sparse.eye(3), [0, 1, 0], "[Ss]parse"),
     ],

@@ -88,6 +88,15 @@ def test_a_scan_of_ranged_sketches_reaches_the_recall_on_new_rows(recall):
         assert measured.candidates < 0.3 * len(X)
 
 
+def test_rows_heavier_than_any_fitted_one_can_be_appended():
+    light, heavy = word_table(300, 5), 1000 * (word_table(40, 5, seed=1) + 1)
+    index = search(3, hasher=KreinMILTransformer(), recall=0.9).fit(light).partial_fit(heavy)
+    distances, rows = index.kneighbors(heavy)
+    losses = textbook_losses(heavy, np.vstack([light, heavy]), light.sum())
+    assert_allclose(distances, np.take_along_axis(losses, rows, axis=1), atol=1e-10)
+    assert index.search_stats(light).recall >= 0.9
+
+
 def test_ranges_verify_far_fewer_rows_than_the_published_scheme():
     X = word_table(1500, 8)
     one, many = (
