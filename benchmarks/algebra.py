@@ -1,5 +1,7 @@
 """Composed hashers"""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 from sklearn.base import clone
@@ -20,25 +22,31 @@ BASES = {"anderberg": "jaccard", "rogerstanimoto": "hamming"}
 METHOD = (
     "A composed hasher gives 128 codes. Its transform is timed against the transforms of base "
     "hashers with as many hashes as it consumes, each on its own columns, cut out beforehand. "
-    "A record is a molecule's fingerprint beside a generated histogram of 32 bins."
+    "A record is a molecule's fingerprint beside a generated histogram of 32 bins. A mixture "
+    "does the least hashing for each code, so cutting out its parts' columns and interleaving "
+    "their codes weigh most there."
 )
 
 
-def seconds(hasher, X):
-    return timed(lambda: hasher.transform(X), repeats=7, warm_up=lambda: hasher.transform(X[:99]))[
-        0
+def best_times(jobs):
+    """Time each hasher on its rows in turns, so that a slow spell of the machine hits all alike."""
+    for hasher, X in jobs:
+        hasher.transform(X[:100])
+    rounds = [
+        [timed(partial(h.transform, X), repeats=2, warm_up=False).seconds for h, X in jobs]
+        for _ in range(4)
     ]
+    return np.min(rounds, axis=0).tolist()
 
 
-def base_seconds(hasher, X):
-    """Time what a fitted composed hasher consumes."""
+def consumed(hasher, X):
+    """Give the base hashers behind a fitted composed one, each with its rows."""
     if isinstance(hasher, AmplifiedLSH):
-        return seconds(hasher.hasher_, X)
+        return [(hasher.hasher_, X)]
     if isinstance(hasher, SetSimilarityLSH):
-        return seconds(
-            SetSimilarityLSH(hasher.n_base_hashes_, similarity=BASES[hasher.similarity]).fit(X), X
-        )
-    return sum(seconds(part, X[:, hasher.columns_[name]]) for name, part in hasher.hashers_.items())
+        base = SetSimilarityLSH(hasher.n_base_hashes_, similarity=BASES[hasher.similarity])
+        return [(base.set_params(random_state=0).fit(X), X)]
+    return [(part, X[:, hasher.columns_[name]]) for name, part in hasher.hashers_.items()]
 
 
 def composition(report, molecules):
@@ -65,23 +73,25 @@ def composition(report, molecules):
     ]
     for number, (label, template, X) in enumerate(cases):
         hasher = clone(template).set_params(random_state=0).fit(X)
+        whole, *bases = best_times([(hasher, X), *consumed(hasher, X)])
         report.ratio(
             f"Time over its base hashes: {label}",
-            seconds(hasher, X),
-            base_seconds(hasher, X),
+            whole,
+            sum(bases),
             at_most=1.5,
             method="" if number else METHOD,
         )
 
 
 def width(report, molecules):
-    rng, times = np.random.default_rng(0), {}
+    rng, jobs = np.random.default_rng(0), {}
     for bits in (11, 20, 30, 62):
         spread = np.sort(rng.choice(2**bits, 2048, replace=False))
         arrays = molecules.data, spread[molecules.indices], molecules.indptr
         X = sparse.csr_matrix(arrays, shape=(molecules.shape[0], 2**bits))
         hasher = SetSimilarityLSH(similarity="rogerstanimoto", random_state=0).fit(X)
-        times[bits] = seconds(hasher, X)
+        jobs[bits] = hasher, X
+    times = dict(zip(jobs, best_times(jobs.values()), strict=True))
     report.ratio(
         "Rogers-Tanimoto hashing, time at 2^30 columns over 2^11",
         times[30],

@@ -80,11 +80,15 @@ def is_everything(chosen: Selection, n_features: int) -> bool:
 @inline
 def _count_below(columns: np.ndarray, bound: int) -> int:
     at, count = 0, len(columns)
+    if count == 0 or columns[0] >= bound:
+        return 0
+    if columns[count - 1] < bound:
+        return count
     while count > 1:
         half = count >> 1
         at += half * (columns[at + half - 1] < bound)
         count -= half
-    return at + (count == 1 and columns[at] < bound)
+    return at + (columns[at] < bound)
 
 
 @kernel
