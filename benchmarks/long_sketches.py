@@ -29,7 +29,7 @@ def fast_against_direct(report: Report) -> None:
     scales = 10**4, 10**5, 10**6
     fast = {(k, m): measure(k, m, "fast", 4 * 10**6 // max(k, m)) for k in scales for m in scales}
     direct = {
-        (k, m): measure(k, m, "direct", max(2 * 10**9 // (k * m), 1))
+        (k, m): measure(k, m, "direct", max(10**9 // (k * m), 1))
         for k, m in fast
         if k * m <= report.size(10**10, quick=10**8)
     }
@@ -106,7 +106,7 @@ def weighted(report: Report) -> None:
     def peer(batch: int, n_rows: int) -> list:
         return [generator.minhash_many(X[at : at + batch]) for at in range(0, n_rows, batch)]
 
-    trials = {b: timed(lambda b=b: peer(b, 1000), repeats=1).seconds for b in (50, 200, 1000)}
+    trials = {b: timed(lambda b=b: peer(b, 400), repeats=1).seconds for b in (25, 100, 400)}
     batch = min(trials, key=trials.get)
     report.ratio(
         "Weighted MinHash over datasketch",

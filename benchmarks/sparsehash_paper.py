@@ -94,13 +94,13 @@ def similarities(method: str, X: sparse.csr_matrix, n_bits: int, seed: int) -> n
 
 
 def retrieval(report: Report, X: sparse.csr_matrix, name: str, title: str) -> None:
-    """Report the precision and recall of "estimate ≥ threshold", pooled over a few seeds."""
+    """Report the precision and recall of "estimate ≥ threshold", pooled over many seeds."""
     upper = np.triu(np.ones((X.shape[0],) * 2, dtype=bool), 1)
     both, sizes = (X @ X.T).toarray(), np.diff(X.indptr)
     true = (both / (sizes[:, None] + sizes - both))[upper]
     wanted = {threshold: np.flatnonzero(true >= threshold - 1e-9) for threshold in (0.5, 0.6)}
     figure, grid = plt.subplots(2, 2, figsize=(8, 6), layout="constrained", sharex=True)
-    rows, n_seeds = {}, report.size(5, quick=1)
+    rows, n_seeds = {}, report.size(20, quick=1)
     for n_bits, line in zip((48, 96), grid, strict=True):
         for method in METHODS:
             counts = np.zeros((3, LEVELS + 1))
@@ -135,7 +135,7 @@ def run(report: Report) -> None:
     )
     X = ShingleVectorizer(size=1, n_features=2**22).transform(datasets.reuters()[0])
     X = X[np.random.default_rng(0).permutation(X.shape[0])]
-    sizes, n_rows = np.diff(X.indptr), report.size(3000, quick=1000)
+    sizes, n_rows = np.diff(X.indptr), report.size(1500, quick=1000)
     retrieval(report, X[sizes > 0][:n_rows], "all", "Articles of any length")
     alike = abs(np.log(np.maximum(sizes, 1) / np.median(sizes))) < np.log(1.25)
     retrieval(report, X[alike][:n_rows], "alike", "Articles of like length")

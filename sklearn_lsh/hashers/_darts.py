@@ -130,16 +130,14 @@ def _catch_darts(
         keys_to_codes(keys)
 
 
-def weighted_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
-    """Give the code of each row in each bin, or ``EMPTY``."""
-    out = np.empty((len(rows), n_hashes), dtype=np.int64)
+def write_weighted(rows: SparseRows, seed: int, out: np.ndarray) -> None:
+    """Write the code of each row in each bin, or ``EMPTY``."""
     room = int(rows.sizes.max(initial=0)) + _PADDING
     scratch = np.zeros(room, np.uint64), np.empty((2, room)), np.empty(room, np.int64)
     seeds = salt(seed, "darts"), salt(seed, "levels")
     _catch_darts(rows.starts, rows.columns, rows.weights, seeds, *scratch, out)
-    return out
 
 
 def weighted_costs(n_hashes: int) -> tuple[float, float]:
     """Estimate the work for each entry and for each row."""
-    return 30.0, 200 + 2.5 * n_hashes * (np.log(n_hashes) + 1)
+    return 25.0, 200 + 6.0 * n_hashes * (np.log(n_hashes) + 1)

@@ -10,9 +10,9 @@ from sklearn_lsh._utils.parameters import check_flag, check_option
 from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._darts import weighted_costs, weighted_minima
-from sklearn_lsh.hashers._minima import independent_costs, independent_minima
-from sklearn_lsh.hashers._one_permutation import one_permutation_costs, one_permutation_minima
+from sklearn_lsh.hashers._darts import weighted_costs, write_weighted
+from sklearn_lsh.hashers._minima import independent_costs, write_independent
+from sklearn_lsh.hashers._one_permutation import one_permutation_costs, write_one_permutation
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._sets import Jaccard
@@ -23,14 +23,14 @@ class _Form(NamedTuple):
     """One way to compute MinHash, and the metric that its codes follow."""
 
     metric: Metric
-    minima: Callable[[SparseRows, int, int], np.ndarray]
+    write: Callable[[SparseRows, int, np.ndarray], None]
     costs: Callable[[Any], tuple[Any, Any]]
 
 
-_WEIGHTED = _Form(WeightedJaccard(), weighted_minima, weighted_costs)
+_WEIGHTED = _Form(WeightedJaccard(), write_weighted, weighted_costs)
 _UNWEIGHTED = {
-    "independent": _Form(Jaccard(), independent_minima, independent_costs),
-    "one_permutation": _Form(Jaccard(), one_permutation_minima, one_permutation_costs),
+    "independent": _Form(Jaccard(), write_independent, independent_costs),
+    "one_permutation": _Form(Jaccard(), write_one_permutation, one_permutation_costs),
 }
 
 
@@ -52,7 +52,8 @@ class MinHashTransformer(DistanceHasher):
         How sets are hashed; weighted codes are always independent.
 
         - ``"independent"`` hashes every element ``n_hashes`` times. It is the faster for sets
-          of up to a few hundred elements.
+          of up to a few hundred elements. Its hashes have 31 bits, which adds up to
+          ``size / 2**32`` to a similarity: 0.001 for a genome.
         - ``"one_permutation"`` spreads the elements over ``n_hashes`` bins, at a cost of about
           ``size + n_hashes * log(n_hashes)``. Choose it for larger sets. It is unbiased at
           every size and a little more accurate, but a row's codes depend on each other, and
@@ -147,7 +148,9 @@ class MinHashTransformer(DistanceHasher):
         return clone(self).set_params(algorithm="independent")
 
     def _hash(self, rows: Rows) -> np.ndarray:
-        return self._form.minima(rows.to_sparse(), self._seed, int(self.n_hashes))
+        codes = np.empty((len(rows), int(self.n_hashes)), dtype=np.int64)
+        self._form.write(rows.to_sparse(), self._seed, codes)
+        return codes
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         return 1 - all_distances(self._form.metric, left, right)

@@ -42,15 +42,19 @@ def _independent_minima(
     seed: np.uint64,
     factors: np.ndarray,
     scratch: np.ndarray,
+    offset: int,
     out: np.ndarray,
 ) -> None:
-    """Write each row's minima. ``factors`` are odd, and padded to a multiple of 32.
+    """Write each row's minima from column ``offset``. ``factors`` are odd, and come in 32s.
 
     An element is mixed once, to an odd 32-bit number. A factor permutes those numbers, so one
     multiplication makes a hash that favours no element.
     """
     mixed, least = scratch[:_CHUNK], scratch[_CHUNK:]
     for row in range(len(out)):
+        codes = out[row, offset : offset + len(least)]
+        for j in range(0, len(codes), 8):  # These cache lines arrive while the row is hashed.
+            simd.prefetch(codes, j)
         for j in range(len(least)):
             least[j] = 0xFFFFFFFF
         for first in range(starts[row], starts[row + 1], _CHUNK):
@@ -60,7 +64,7 @@ def _independent_minima(
             for i in range(len(chunk)):
                 mixed[i] = draw(seed, chunk[i]) >> np.uint64(32) | np.uint64(1)
             _lower(least, factors, mixed[:size])
-        codes, is_empty = out[row], starts[row] == starts[row + 1]
+        is_empty = starts[row] == starts[row + 1]
         for j in range(len(codes)):
             codes[j] = EMPTY if is_empty else np.int64(least[j])
 
@@ -71,18 +75,22 @@ def _factors(seed: int, n_hashes: int) -> np.ndarray:
     return frozen(words >> np.uint64(32) | np.uint64(1), np.uint32)
 
 
-def independent_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
-    """Give the least hash of each row under each function, an odd 32-bit number, or ``EMPTY``."""
-    factors, elements = _factors(seed, n_hashes), salt(seed, "elements")
+def write_independent(rows: SparseRows, seed: int, out: np.ndarray) -> None:
+    """Write the least hash of each row under each function, an odd 32-bit number, or ``EMPTY``."""
+    factors, elements = _factors(seed, out.shape[1]), salt(seed, "elements")
     n_entries = int(rows.starts[-1] - rows.starts[0])
-    parts = []
     # A block can be one enormous set, so its hashes are cut up too, to let Ctrl-C through.
-    for part in even_blocks(n_hashes, _LANES * (2**27 // (n_entries + 1) + 1)):
-        parts.append(np.empty((len(rows), part.stop - part.start), dtype=np.int64))
+    for part in even_blocks(out.shape[1], _LANES * (2**27 // (n_entries + 1) + 1)):
         padded = factors[part.start : part.stop + -part.stop % _LANES]
         scratch = np.empty(_CHUNK + len(padded), dtype=np.uint32)
-        _independent_minima(rows.starts, rows.columns, elements, padded, scratch, parts[-1])
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
+        _independent_minima(rows.starts, rows.columns, elements, padded, scratch, part.start, out)
+
+
+def independent_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
+    """Give what :func:`write_independent` writes."""
+    minima = np.empty((len(rows), n_hashes), dtype=np.int64)
+    write_independent(rows, seed, minima)
+    return minima
 
 
 def independent_costs(n_hashes: int) -> tuple[float, float]:

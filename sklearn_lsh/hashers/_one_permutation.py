@@ -67,13 +67,11 @@ def _fill_bins(
         keys_to_codes(keys)
 
 
-def one_permutation_minima(rows: SparseRows, seed: int, n_hashes: int) -> np.ndarray:
-    """Give the code of each row in each bin, or ``EMPTY``."""
-    out = np.empty((len(rows), n_hashes), dtype=np.int64)
+def write_one_permutation(rows: SparseRows, seed: int, out: np.ndarray) -> None:
+    """Write the code of each row in each bin, or ``EMPTY``."""
     _fill_bins(rows.starts, rows.columns, salt(seed, "bins"), np.empty(_CHUNK, np.uint64), out)
-    return out
 
 
 def one_permutation_costs(n_hashes: int) -> tuple[float, float]:
     """Estimate the work for each entry and for each row."""
-    return 1.0, 20 + 1.5 * n_hashes * (np.log(n_hashes) + 1)
+    return 1.0, 20 + 2.0 * n_hashes * (np.log(n_hashes) + 1)
