@@ -1,11 +1,17 @@
 """Settings for the tests and for the examples in docstrings and in the manual."""
 
+import importlib.util
 import os
 import sys
 
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+# These build the manual, or are made by building it.
+collect_ignore = ["doc/_build", "doc/_ext", "doc/auto_examples", "doc/conf.py", "doc/generated"]
+if not importlib.util.find_spec("datasketch"):
+    collect_ignore.append("doc/datasketch.rst")
 
 
 @pytest.fixture(autouse=True)
