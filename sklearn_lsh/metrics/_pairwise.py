@@ -33,7 +33,13 @@ def all_distances(metric: Metric, left: Rows, right: Rows, runner: Runner = SERI
 
 
 def pairwise_distances(
-    X: Any, Y: Any = None, metric: Any = "jaccard", *, n_jobs: int | None = None, **params: Any
+    X: Any,
+    Y: Any = None,
+    metric: Any = "jaccard",
+    *,
+    n_jobs: int | None = None,
+    verbose: bool = False,
+    **params: Any,
 ) -> np.ndarray:
     """Compute the exact distance between each row of ``X`` and each row of ``Y``.
 
@@ -47,6 +53,8 @@ def pairwise_distances(
         Any metric of :class:`~sklearn_lsh.LSHNeighbors`.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
+    verbose : bool, default=False
+        Show a progress bar.
     **params
         The metric's parameters, as in ``metric_params``.
 
@@ -61,7 +69,7 @@ def pairwise_distances(
     >>> pairwise_distances([[1, 1, 0, 0]], [[1, 1, 1, 1], [0, 0, 0, 1]], metric="jaccard")
     array([[0.5, 1. ]])
     """
-    chosen, runner = get_metric(metric, params), Runner.checked(n_jobs)
+    chosen, runner = get_metric(metric, params), Runner.checked(n_jobs, verbose)
     left = as_rows(X, chosen.domain)
     right = left if Y is None else as_rows(Y, chosen.domain, "Y")
     if left.n_features != right.n_features:
