@@ -26,8 +26,14 @@ def compare_with_exact(
 ) -> Bunch:
     """Give the recall, the rows verified and the work, as weighted means over the queries."""
     farthest = np.append(truth.distances, 0.0)[truth.pairs.starts[1:] - 1]
-    owners = found.pairs.queries
-    hits = weights[owners] @ (found.distances <= farthest[owners] * (1 + 1e-12))
+
+    def count(answers: Answers, factor: float) -> np.ndarray:
+        owners = answers.pairs.queries
+        return np.bincount(owners, answers.distances <= farthest[owners] * factor, len(weights))
+
+    # A row that ties with the farthest true one can stand for it, but not for a nearer one.
+    missed = count(truth, 1 - 1e-12) - count(found, 1 - 1e-12)
+    hits = weights @ np.minimum(count(found, 1 + 1e-12), truth.pairs.sizes - missed)
     wanted = weights @ truth.pairs.sizes
     effort = np.average(found.effort, axis=0, weights=weights)
     return Bunch(
