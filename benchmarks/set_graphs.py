@@ -97,7 +97,7 @@ def sparse_dot_topn(judge: Judge) -> Outcome:
     """It has no Jaccard, so it lists the best by cosine. Ranking those is not even timed."""
     unit = normalize(judge.X)
     by_column = unit.T.tocsr()
-    for top_n in (K + 1, 15, 20, 30, 50, 100):
+    for top_n in (K + 1, 20, 30, 50, 70, 100, 150, 200, 300):
         best = sp_matmul_topn(unit[judge.sample], by_column, top_n, n_threads=1)
         found = np.full((len(judge.sample), top_n), -1)
         found[np.arange(top_n) < np.diff(best.indptr)[:, None]] = best.indices

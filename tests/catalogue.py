@@ -6,7 +6,6 @@ from sklearn import config_context
 from sklearn.base import BaseEstimator, clone
 
 import sklearn_lsh as lsh
-from sklearn_lsh.metrics._registry import METRICS
 
 
 def _parts():
@@ -53,11 +52,8 @@ def public_estimators():
         kind = getattr(lsh, name)
         if not (inspect.isclass(kind) and issubclass(kind, BaseEstimator)):
             continue
-        known = inspect.signature(kind).parameters
-        seed = {"random_state": 0} if "random_state" in known else {}
-        for arguments in FORMS.get(name, lambda: [{}])():
-            if set(arguments) <= set(known) and arguments.get("metric", "jaccard") in METRICS:
-                found.append(kind(**arguments, **seed))
+        seed = {"random_state": 0} if "random_state" in inspect.signature(kind).parameters else {}
+        found += [kind(**arguments, **seed) for arguments in FORMS.get(name, lambda: [{}])()]
     return found
 
 
