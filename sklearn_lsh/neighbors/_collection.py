@@ -31,6 +31,9 @@ _JOIN_RATIO = 4
 _TINY = 128
 #: A segment is built anew once this share of its indexed rows is removed.
 _MOST_DEAD = 1 / 3
+#: The same for tables that reach the recall for no more neighbours than planned. A plan is for
+#: one neighbour more than asked and has a margin, which covers so few removed rows.
+FEW_DEAD = 1 / 10
 
 
 def _check_tables(n_tables: int | None, n_rows: int) -> None:
@@ -136,6 +139,12 @@ class Collection:
         self.metric.prepare(rows, Runner(runner.n_jobs))  # Refuses bad rows before a query does.
         return self._extended([self._segment([rows], len(rows), removed)], removed, wishes, runner)
 
+    def add_searched(self, rows: Rows, wishes: Wishes, runner: Runner) -> Self:
+        """Append rows that will all be queries, for which even a small index needs a good plan."""
+        grown = self.add(rows, lambda: wishes, runner)
+        is_due = not grown.is_fixed and grown.n_live >= _GROWTH * grown.n_planned
+        return grown._replanned(wishes, runner) if is_due else grown
+
     def join(self, other: Self, wishes: Callable[[], Wishes], runner: Runner) -> Self:
         """Append a collection with the same plan and layout, sharing its indexes."""
         return self._extended(other.segments, other.removed, wishes, runner)
@@ -147,7 +156,8 @@ class Collection:
         after, segments = replace(self, removed=removed), []
         for segment, start in zip(self.segments, self.starts, strict=False):
             gone = _within(removed, start, segment.size)
-            if len(gone) - len(segment.skipped) > _MOST_DEAD * segment.n_indexed:
+            most = FEW_DEAD if len(segment.plan.budgets) == 1 else _MOST_DEAD
+            if len(gone) - len(segment.skipped) > most * segment.n_indexed:
                 # Among fewer rows the neighbours are farther than those that the plan measured.
                 if start == 0 and not self.is_fixed:
                     return after._replanned(wishes(), runner)

@@ -175,7 +175,7 @@ class Deduplicator(GrowingEstimator):
         wishes = self._wishes_for(collection.metric)
         duplicates, distinct = self._duplicates.with_rows(rows, collection, runner)
         if len(distinct):
-            self._keep(collection.add(distinct, lambda: wishes, runner))
+            self._keep(collection.add_searched(distinct, wishes, runner))
         return self._link(duplicates, len(distinct), wishes.request, runner)
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:

@@ -8,9 +8,9 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Points
-from sklearn_lsh.neighbors._answers import EXACT, Answers, Request, merge
+from sklearn_lsh.neighbors._answers import EXACT, STEPS, Answers, Request, merge
 from sklearn_lsh.neighbors._batches import search_in_batches
-from sklearn_lsh.neighbors._collection import Collection, is_among
+from sklearn_lsh.neighbors._collection import FEW_DEAD, Collection, is_among
 from sklearn_lsh.neighbors._index import Index
 
 
@@ -32,15 +32,38 @@ class _Part:
         if request.k and self.n_dead:
             expected = request.k * self.n_dead / (len(self.index) - self.n_dead + 1)
             spare = int(expected + 2 * np.sqrt(expected)) + 1
+            if self._must_sift(request.k, spare):
+                return self._sift(queries, request)
         return self._fetch(queries, request, spare)
+
+    def _must_sift(self, k: int, spare: int) -> bool:
+        """Tell whether tables serve k neighbours, but would leave more to the exact search."""
+        plan, is_light = self.index.plan, self.n_dead <= FEW_DEAD * len(self.index)
+        is_last = plan.budget(k) and not plan.budget(k + spare)
+        return bool(plan.algorithm == "tables" and is_light and is_last)
+
+    def _sift(self, queries: Points, request: Request) -> Answers:
+        """Drop the removed rows from the candidates, before the best are chosen."""
+        finder, steps = self.index.finder, np.zeros(len(queries))
+        assert finder is not None
+        live = (
+            pairs.where(~is_among(self._renumber(pairs).rows, self.removed))
+            for pairs in finder.candidates(queries, request, steps)
+        )
+        found = finder.verify_all(queries, live, request)
+        found.effort[:, STEPS] += steps
+        return found._replace(pairs=self._renumber(found.pairs))
+
+    def _renumber(self, pairs: Pairs) -> Pairs:
+        rows = pairs.rows if self.numbers is None else self.numbers[pairs.rows]
+        return Pairs(pairs.starts, rows + self.start)
 
     def _fetch(self, queries: Points, request: Request, spare: int) -> Answers:
         """Ask for ``spare`` more than k, and for more again where too many were removed."""
         most = min(request.k + self.n_dead, len(self.index))
         k = min(request.k + spare, most) if request.k else 0
         found = self.index.search_block(queries, Request(k, request.radius), complete=False)
-        rows = found.pairs.rows if self.numbers is None else self.numbers[found.pairs.rows]
-        answers = found._replace(pairs=Pairs(found.pairs.starts, rows + self.start))
+        answers = found._replace(pairs=self._renumber(found.pairs))
         if not self.n_dead:
             return answers
         answers = answers.where(~is_among(answers.pairs.rows, self.removed))

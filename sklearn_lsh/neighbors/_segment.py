@@ -14,7 +14,7 @@ from sklearn_lsh.neighbors._index import ExactSearch, Index, build_finder
 from sklearn_lsh.neighbors._plan import Plan
 
 NO_ROWS = np.empty(0, dtype=np.int64)
-#: Up to this many rows are searched exactly, which costs less than hashing a query.
+#: Up to this many rows are searched exactly: they have no k near neighbours, and few cells.
 SMALL = 1024
 _EXACT = Plan()
 
@@ -27,7 +27,8 @@ def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
     """
     if plan.recall is None or n_rows == n_planned:
         return plan
-    if n_rows <= SMALL and n_rows < n_planned:
+    is_for_radius = plan.algorithm == "tables" and not plan.budgets
+    if n_rows <= SMALL and n_rows < n_planned and not is_for_radius:
         return _EXACT
     ratio = n_rows / n_planned
     budgets = tuple(
