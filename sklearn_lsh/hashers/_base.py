@@ -219,7 +219,14 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         """
         left = self._validate(X)
         right = left if Y is None else self._validate(Y)
-        return self._after_shortening(self._agreement(left, right))
+        out = np.empty((len(left), len(right)))
+
+        def fill(block: slice) -> None:
+            out[block] = self._after_shortening(self._agreement(left[block], right))
+
+        # Each block prepares the rows on the right anew, so it has at least 128 queries.
+        Runner.of(self).map(fill, even_blocks(len(left), max(128, 2**18 / len(right))), "Comparing")
+        return out
 
     def _check_parameters(self) -> None:
         check_integer("n_hashes", self.n_hashes, 1, MAX_HASHES)
@@ -241,6 +248,13 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         self._check_parameters()
         return validate_rows(self, X, self._domain, reset=reset, runner=Runner.of(self).quiet)
 
+    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        """Write a block's packed or ordinal codes."""
+        n_bits = int(self._code_bits or 0)
+        for piece in even_blocks(len(rows), self._rows_in_cache or len(rows)):
+            codes = self._codes(rows[piece], queries)
+            out[piece] = _codes.pack(codes, n_bits) if self.encode == "packed" else codes
+
     def _encode(self, rows: Rows, queries: bool) -> Any:
         n_bits, packed = int(self._code_bits or 0), self.encode == "packed"
         width = self._n_features_out if packed else self.n_hashes
@@ -249,10 +263,7 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         out = np.empty((len(rows), width), dtype=np.uint8 if packed else np.int64)
 
         def fill(block: slice) -> None:
-            given, target = rows[block], out[block]
-            for piece in even_blocks(len(given), self._rows_in_cache or len(given)):
-                codes = self._codes(given[piece], queries)
-                target[piece] = _codes.pack(codes, n_bits) if packed else codes
+            self._write_codes(rows[block], queries, out[block])
 
         Runner.of(self).map(fill, self._blocks(rows), "Hashing")
         if self.encode != "onehot":
