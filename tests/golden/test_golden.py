@@ -1,0 +1,56 @@
+"""What a release has stored must load for ever, and a seed must keep its codes."""
+
+import io
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import sklearn_lsh as lsh
+from sklearn_lsh._utils.state import FORMAT_VERSION
+from sklearn_lsh.metrics._registry import METRICS
+from tests.catalogue import public_estimators
+from tests.golden.make import FOLDER
+from tests.persistence.fitted import ROWS, answers, fit
+
+ENTRIES = [
+    (path, name.removesuffix(".lsh"))
+    for path in sorted(FOLDER.glob("format-*.zip"))
+    for name in zipfile.ZipFile(path).namelist()
+    if name.endswith(".lsh")
+]
+
+
+def read(archive, name):
+    with zipfile.ZipFile(archive) as opened:
+        return opened.read(name)
+
+
+@pytest.mark.parametrize(("archive", "name"), ENTRIES, ids=[f"{a.stem}/{n}" for a, n in ENTRIES])
+def test_a_stored_estimator_answers_as_it_did(archive, name, tmp_path):
+    (path := tmp_path / name).write_bytes(read(archive, f"{name}.lsh"))
+    expected = list(np.load(io.BytesIO(read(archive, f"{name}.npz"))).values())
+    loaded = lsh.load(path)
+    estimators = [loaded, pickle.loads(read(archive, f"{name}.pickle"))]
+    if not hasattr(loaded, "partial_fit"):
+        estimators.append(fit(loaded))  # Codes follow from the seed; a new plan may differ.
+    for estimator in estimators:
+        for found, wanted in zip(answers(estimator), expected, strict=True):
+            if wanted.dtype.kind == "f":
+                assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
+            else:
+                assert_array_equal(found, wanted)
+    if hasattr(loaded, "kneighbors"):
+        # The stored tables and the hashes of new rows still agree.
+        found = loaded.partial_fit(ROWS[:2]).radius_neighbors(ROWS[:2], 1e-6)[1]
+        assert {0, 48} <= set(found[0])
+
+
+def test_every_estimator_and_metric_has_an_entry_in_this_format():
+    archive = FOLDER / f"format-{FORMAT_VERSION}.zip"
+    stored = [pickle.loads(read(archive, f"{n}.pickle")) for a, n in ENTRIES if a == archive]
+    advice = "Run `python -m tests.golden.make`, and commit the archive."
+    assert {type(e) for e in public_estimators()} <= {type(e) for e in stored}, advice
+    assert set(METRICS) <= {getattr(e, "metric", None) for e in stored}, advice
