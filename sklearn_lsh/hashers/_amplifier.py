@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.blocks import SERIAL, even_blocks
 from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.parameters import check_integer, check_real
 from sklearn_lsh._utils.rows import Rows
@@ -72,11 +72,18 @@ class Amplifier(DistanceHasher):
     def _hash_queries(self, rows: Rows) -> np.ndarray:
         return self._join(rows, queries=True)
 
-    def _join(self, rows: Rows, queries: bool) -> np.ndarray:
+    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        if self.n_bits is not None:
+            super()._write_codes(rows, queries, out)
+            return
+        for piece in even_blocks(len(rows), self._rows_in_cache):
+            self._join(rows[piece], queries, out[piece])
+
+    def _join(self, rows: Rows, queries: bool, out: np.ndarray | None = None) -> np.ndarray:
         check_unchanged(self.n_hashes == len(self.degrees_))
         codes = self._base_codes(rows, queries) if self.n_base_hashes_ else np.empty((len(rows), 0))
         names = _names(rows) if self.degrees_.min() < 0 else np.zeros(len(rows), dtype=np.uint64)
-        return join_by_degree(codes, names, self.degrees_, self._seed)
+        return join_by_degree(codes, names, self.degrees_, self._seed, out)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         chance = self.function_(self._base_agreement(left, right))

@@ -124,15 +124,17 @@ def _join_by_degree(
 
 
 def join_by_degree(
-    codes: np.ndarray, names: np.ndarray, degrees: np.ndarray, seed: int
+    codes: np.ndarray, names: np.ndarray, degrees: np.ndarray, seed: int, out: np.ndarray | None
 ) -> np.ndarray:
     """Give codes of which number ``j`` joins ``degrees[j]`` of the base ``codes``.
 
     Where the degree is -1, the code comes from ``names``, a 64-bit hash of each whole row.
+    The codes are written to ``out`` if that is given.
     """
     layout = _layout(seed, degrees.astype(np.int64).tobytes())
-    check_unchanged(codes.shape == (len(names), len(layout.factors)))
-    out = np.empty((len(names), len(degrees)), dtype=np.int64)
+    if out is None:
+        out = np.empty((len(names), len(degrees)), dtype=np.int64)
+    check_unchanged(codes.shape == (len(out), len(layout.factors)) and out.shape[1] == len(degrees))
     sums = np.zeros(len(degrees) + 2, dtype=np.uint64)
     _join_by_degree(frozen(codes, np.int64), names, layout, sums, out)
     return out
