@@ -7,7 +7,6 @@ this package's own classes.
 import dataclasses
 import math
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.parameters import check_integer
 from sklearn_lsh._utils.state import class_named, fields_of, stored_name, value_named
 from sklearn_lsh.persistence._container import little_endian
+from sklearn_lsh.persistence._records import RECORDS, tag_of
 
 MAX_DEPTH = 100
 #: Where scikit-learn documents that `set_output` keeps its choice.
@@ -28,11 +28,6 @@ _BIT_GENERATORS = {
     name: getattr(np.random, name) for name in ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 }
 _SEQUENCES = {"tuple": tuple, "set": set, "frozenset": frozenset}
-_BY_PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "slice": (slice, ("start", "stop", "step")),
-    "range": (range, ("start", "stop", "step")),
-    "fraction": (Fraction, ("numerator", "denominator")),
-}
 
 
 class NotStorableError(ValueError, TypeError):
@@ -81,9 +76,8 @@ class Encoder:
             return {kind.__name__.lower(): items}
         if kind is bytes:
             return {"bytes": value.hex()}
-        for tag, (cls, names) in _BY_PARTS.items():
-            if kind is cls:
-                return {tag: [inner(getattr(value, name)) for name in names]}
+        if tag := tag_of(kind):
+            return {tag: [inner(part) for part in RECORDS[tag].parts(value)]}
         if isinstance(value, np.ndarray | np.generic):
             return self._encode_numpy(value, where, inner)
         if kind in (np.random.RandomState, np.random.Generator):
@@ -148,8 +142,8 @@ def decode(
             return items if tag == "dict" else Bunch(**items)
         case "bytes":
             return bytes.fromhex(content)
-        case "slice" | "range" | "fraction":
-            return _BY_PARTS[tag][0](*map(inner, content))
+        case _ if tag in RECORDS:
+            return RECORDS[tag].make([inner(part) for part in content])
         case "array":
             return take(content, may_wait)
         case "scalar":

@@ -8,6 +8,7 @@ import os
 import pickle
 import subprocess
 import sys
+from decimal import Decimal
 from fractions import Fraction
 
 import joblib
@@ -98,6 +99,7 @@ def test_parameters_set_after_the_fit_do_not_change_the_index(path):
     [
         *(2**70, -0.0, np.nan, -np.inf, "\udc80é", b"\0\xff", (1, [2, (3,)]), {4}, Fraction(1, 3)),
         *({None: 1, 2.5: {}, (1, "a"): []}, Bunch(a=1), slice("a", None), range(1, 9, 2)),
+        *(Decimal("1.10"), datetime.time(3, 4), datetime.datetime.max, datetime.timedelta(1, 2, 3)),
         *(np.float32(0.1), np.uint64(2**64 - 1), np.True_, np.datetime64("2020-01-02")),
         *(np.arange(6).reshape(2, 3).T, np.array(3), np.empty((0, 2)), np.array(["a", "bé"])),
         *(np.array([None, "a", (1, 2)], dtype=object), np.array([1, 2], dtype=">i2")),
@@ -109,6 +111,27 @@ def test_plain_values_come_back(value, path):
     loaded = load(path).metric_params["value"]
     assert type(loaded) is type(value)
     assert_equal(loaded, value)
+
+
+@pytest.mark.parametrize(
+    "categories",
+    [
+        pd.date_range("2024-03-30", periods=4),
+        pd.date_range("2024-03-30", periods=4, tz="Europe/Paris"),
+        pd.date_range("2024-03-30", periods=4).date,
+        pd.period_range("2024-01", periods=4, freq="M"),
+        pd.to_timedelta([1, 2, 3, 4], unit="h"),
+        pd.cut([0, 1, 2, 3], 4),
+        pd.array([None, "a", "b", "c"], dtype="string"),
+    ],
+)
+def test_a_compressor_keeps_categories_of_any_usual_type(categories, path):
+    y = np.arange(80) % 4
+    X = pd.DataFrame({"column": categories[y]})
+    compressor = lsh.CategoryCompressor(4, min_frequency=1).fit(X, y)
+    save(compressor, path)
+    assert_array_equal(load(path).transform(X), compressor.transform(X))
+    assert len(np.unique(compressor.transform(X))) == 4
 
 
 @pytest.mark.parametrize("make", [np.random.RandomState, np.random.default_rng])
@@ -133,7 +156,7 @@ class Mine(MinHashTransformer):
         (LSHNeighbors(hasher=Mine()), r"LSHNeighbors\.hasher.*Mine"),
         (LSHNeighbors(metric=lsh.FDivergence(lambda t: (np.sqrt(t) - 1) ** 2)), "lambda"),
         (make_pipeline(LSHNeighbors(), KNeighborsClassifier()), "KNeighborsClassifier"),
-        (LSHNeighbors(metric_params={"day": datetime.date.min}), "day.*date"),
+        (LSHNeighbors(metric_params={"zone": datetime.UTC}), "zone.*timezone"),
         ({"index": LSHNeighbors()}, "dict"),
     ],
 )
