@@ -22,7 +22,7 @@ from sklearn_lsh.plotting import DistanceEstimateDisplay, RecallWorkDisplay, SCu
 X = load_digits().data > 7
 grid = GridSearchCV(
     LSHNeighbors(5, recall=0.9, random_state=0),
-    {"K": [3, 5, 7, 9], "L": [4, 8, 16, 32]},
+    {"K": [4, 6, 9, 13], "L": [4, 8, 16, 32, 64]},
     scoring=RecallWorkDisplay.scoring,
     refit="score",
     cv=ShuffleSplit(1, test_size=200, random_state=0),

@@ -178,6 +178,7 @@ class SCurveDisplay(Display):
             )
             for name, values, weight in kinds
         ]
+        bars[0].set_zorder(bars[1].get_zorder() + 1)  # The few in front of the many.
         twin.set(ylabel="Rows for each query", yscale="log" if near.size + far.size else "linear")
         # The twin is made last, and would otherwise cover the curve.
         ax.set_zorder(twin.get_zorder() + 1)
