@@ -112,16 +112,19 @@ def _status_bytes(field: str) -> int:
 
 
 def knn_recall(found: np.ndarray, true: np.ndarray, tolerance: float = 1e-9) -> float:
-    """Give the share of true neighbours found; a row that ties with the k-th is a true one.
+    """Give the share of true neighbours found.
 
+    A row that ties with the k-th may stand in for it, but not for a nearer one that was missed.
     ``true`` has the distances of each query's k nearest rows. ``found`` has the *exact* distances
     of the at most k distinct rows that a search gave, with infinity for a missing one.
     """
     found, true = np.asarray(found), np.asarray(true)
     if found.ndim != 2 or len(found) != len(true) or found.shape[1] > true.shape[1]:
         raise ValueError(f"found has shape {found.shape}, and true has {true.shape}.")
-    reach = true.max(axis=1, keepdims=True) * (1 + tolerance)
-    return float((found <= reach).sum() / true.size)
+    kth = true.max(axis=1, keepdims=True)
+    nearer, reach = kth * (1 - tolerance), kth * (1 + tolerance)
+    missed = np.maximum((true < nearer).sum(axis=1) - (found < nearer).sum(axis=1), 0)
+    return float(np.minimum((found <= reach).sum(axis=1), true.shape[1] - missed).sum() / true.size)
 
 
 def pair_recall(

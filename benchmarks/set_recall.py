@@ -35,7 +35,7 @@ def run(report: Report) -> None:
         report.value(f"Largest shortfall of recall: {name}", shortfall, at_most=0.02)
     report.text(
         f"The {K} Jaccard neighbours of {n_queries:,} random rows that are held out from the "
-        f"index. A row that ties with neighbour {K} counts as a true one."
+        f"index. A row that ties with neighbour {K} may stand in for it."
     )
     header = ["Data", "Algorithm", *(f"Asked for {recall}" for recall in RECALLS)]
     report.table("Measured recall, and the plan", header, table)

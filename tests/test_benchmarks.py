@@ -13,9 +13,10 @@ from sklearn_lsh.metrics import pairwise_distances
 from tests.oracles import skewed_sets
 
 
-def test_a_tie_counts_as_found_and_a_gap_does_not():
+def test_a_tie_stands_in_for_the_last_neighbour_only():
+    assert knn_recall([[0.5, 0.5]], [[0.5, 0.5]]) == 1
     assert (
-        knn_recall([[0.5, 0.5], [0, np.inf], [0.1, 0.3]], [[0.1, 0.5], [0, 0], [0.1, 0.2]]) == 4 / 6
+        knn_recall([[0.5, 0.5], [0, np.inf], [0.1, 0.3]], [[0.1, 0.5], [0, 0], [0.1, 0.2]]) == 3 / 6
     )
     assert pair_recall([(0, 1), (0, 2), (0, 1)], [(0, 1), (1, 2)]) == (0.5, 1)
 

@@ -4,6 +4,7 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -19,9 +20,11 @@ ROWS, QUERIES = X[:2000], X[2000:]
 
 
 def recalls(index, rows, queries, k, metric="jaccard"):
-    """Give each query's share of true neighbours found; a tie with the k-th counts."""
-    kth = true_neighbours(true_distances(queries, rows, metric), k)[0][:, -1:]
-    return (index.kneighbors(queries, k)[0] <= kth + 1e-12).mean(axis=1)
+    """Give each query's share of true neighbours found, matching equal distances one to one."""
+    true = true_neighbours(true_distances(queries, rows, metric), k)[0].round(12)
+    found = index.kneighbors(queries, k)[0].round(12)
+    shared = [Counter(a) & Counter(b) for a, b in zip(true.tolist(), found.tolist(), strict=True)]
+    return np.array([each.total() for each in shared]) / k
 
 
 def pairs_at(shared, n_pairs=1500):
