@@ -23,22 +23,23 @@ krein = KreinMILTransformer().fit(table)
 products = krein.embed(queries[:40], side="left") @ krein.embed(table[:40], side="right").T
 losses = pairwise_distances(queries[:40], table[:40], metric="mil", total=krein.total_)
 
-_, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-left.loglog(losses[losses > 0], products[losses > 0], ".", markersize=3)
-left.set(xlabel="Loss, nats", ylabel="Inner product", title=f"{krein.n_frequencies_} frequencies")
+_, ax = plt.subplots(figsize=(6, 4), layout="constrained")
+ax.loglog(losses[losses > 0], products[losses > 0], ".", markersize=3)
+ax.set(xlabel="Loss, nats", ylabel="Inner product", title=f"{krein.n_frequencies_} frequencies")
 
 # %%
 # Without a hasher the search is exact, and still verifies few rows.
 
+_, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for label, n_ranges in [("One range", 1), ("64 ranges", 64)]:
     search = LSHNeighbors(10, metric="mil", hasher=KreinMILTransformer(n_ranges=n_ranges))
     stats = [
         search.set_params(recall=recall, random_state=0).fit(table).search_stats(queries)
         for recall in (0.7, 0.9, 0.99)
     ]
-    right.semilogx([s.candidates for s in stats], [s.recall for s in stats], "o-", label=label)
+    ax.semilogx([s.candidates for s in stats], [s.recall for s in stats], "o-", label=label)
 exact = LSHNeighbors(10, metric="mil").fit(table).search_stats(queries)
-right.semilogx(exact.candidates, exact.recall, "*", markersize=12, label="Hellinger bound")
-right.set(xlabel="Rows verified, of 2,000", ylabel="Recall of 10 neighbours")
-right.legend()
+ax.semilogx(exact.candidates, exact.recall, "*", markersize=12, label="Hellinger bound")
+ax.set(xlabel="Rows verified, of 2,000", ylabel="Recall of 10 neighbours")
+ax.legend()
 plt.show()
