@@ -178,12 +178,10 @@ class EditableIndex(GrowingEstimator):
         """Tell whether the other's tables are those that we would build for its rows."""
         if not (self._collection.is_fixed and other._collection.is_fixed):
             return False
-        states = [
-            (index.K_, index.L_, type(index.hasher_), vars(index.hasher_))
-            for index in (self, other)
-        ]
         coder = self._collection.plan.coder
-        return bool(coder and coder.is_ours and coder.envelope is None) and same(*states)
+        if coder is None or not coder.is_ours or coder.envelope is not None:
+            return False
+        return same((self.K_, self.L_, self.hasher_), (other.K_, other.L_, other.hasher_), vars)
 
 
 def _check_indices(indices: Any, n_rows: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """What the estimators that keep their rows share: they grow, and they are stored."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -22,23 +23,23 @@ from sklearn_lsh.neighbors._search_base import SearchEstimator
 from sklearn_lsh.neighbors._stored import collection_state, read_collection
 
 
-def same(left: Any, right: Any) -> bool:
-    """Compare parameters, which may hold arrays and estimators."""
+def _settings(estimator: Any) -> dict[str, Any]:
+    return estimator.get_params(deep=False) | {"n_jobs": None, "verbose": False}
+
+
+def same(left: Any, right: Any, describe: Callable[[Any], Any] = _settings) -> bool:
+    """Compare values, which may hold arrays, and estimators, of which ``describe`` counts."""
     if left is right:
         return True
     if isinstance(left, BaseEstimator):
-        return type(left) is type(right) and same(_settings(left), _settings(right))
+        return type(left) is type(right) and same(describe(left), describe(right), describe)
     if isinstance(left, Mapping) and isinstance(right, Mapping):
-        return left.keys() == right.keys() and all(same(left[key], right[key]) for key in left)
+        return left.keys() == right.keys() and all(same(left[k], right[k], describe) for k in left)
     if isinstance(left, list | tuple) and isinstance(right, list | tuple):
-        return len(left) == len(right) and all(map(same, left, right))
+        return len(left) == len(right) and all(map(same, left, right, repeat(describe)))
     if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
         return np.array_equal(left, right)
     return bool(left == right)
-
-
-def _settings(estimator: Any) -> dict[str, Any]:
-    return estimator.get_params(deep=False) | {"n_jobs": None, "verbose": False}
 
 
 def own_copy(rows: Rows) -> Rows:

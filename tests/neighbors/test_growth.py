@@ -10,7 +10,13 @@ from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from sklearn_lsh import Deduplicator, LSHNeighbors, MinHashTransformer
+from sklearn_lsh import (
+    AmplifiedLSH,
+    Deduplicator,
+    LSHNeighbors,
+    MinHashTransformer,
+    SparseHashTransformer,
+)
 from sklearn_lsh.metrics import pairwise_distances
 from sklearn_lsh.metrics._registry import METRICS
 from sklearn_lsh.neighbors import _collection
@@ -202,6 +208,18 @@ def test_merge_needs_two_fitted_indexes_of_one_width():
             call()
 
 
+def test_hashers_that_learnt_otherwise_share_no_tables():
+    X = families(600)
+    X = sparse.vstack([X[:400], X[400:] + X[:200] + X[200:400]]).tocsr()  # Another gamma_.
+    hasher = AmplifiedLSH(SparseHashTransformer(), function=(0, 1))
+    left, right = (
+        LSHNeighbors(radius=0, hasher=hasher, K=32, L=1, random_state=0).fit(rows)
+        for rows in (X[:400], X[400:])
+    )
+    assert left.merge(right).radius_neighbors_graph(X).diagonal().all()
+    assert left.hasher_.hasher_.gamma_ != right.hasher_.hasher_.gamma_
+
+
 def test_unseeded_tables_are_hashed_again_when_merged():
     X = families(600)
     index = LSHNeighbors(radius=0, K=8, L=2).fit(X[:400])
@@ -209,7 +227,6 @@ def test_unseeded_tables_are_hashed_again_when_merged():
     assert index.radius_neighbors_graph(X).diagonal().all()
 
 
-@pytest.mark.skipif("mil" not in METRICS, reason="needs the metric")
 def test_the_first_total_is_frozen():
     X = np.random.default_rng(0).poisson(3.0, (30, 3))
     index = LSHNeighbors(metric="mil").fit(X[:10])
