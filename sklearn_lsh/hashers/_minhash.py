@@ -152,6 +152,12 @@ class MinHashTransformer(DistanceHasher):
         self._form.write(rows.to_sparse(), self._seed, codes)
         return codes
 
+    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        if self.n_bits is None:  # Copying whole codes would add a quarter to the time.
+            self._form.write(rows.to_sparse(), self._seed, out)
+        else:
+            super()._write_codes(rows, queries, out)
+
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         return 1 - all_distances(self._form.metric, left, right)
 
