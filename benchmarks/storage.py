@@ -1,5 +1,6 @@
 """Growing, saving and single queries"""
 
+import gc
 import tempfile
 from pathlib import Path
 
@@ -78,7 +79,6 @@ def files(report, index, X):
 def single_queries(report, index, X):
     chosen = np.arange(9, X.shape[0], X.shape[0] // 1000)  # Each has a near-duplicate.
     rows = [sparse.csr_matrix(X[[row]]) for row in chosen]
-    ours = timed(lambda: [index.radius_neighbors(row) for row in rows])
 
     # Elements are hashed already on both sides, so the peer is spared its SHA-1.
     blank = MinHash(index.K_ * index.L_, hashfunc=int)
@@ -97,18 +97,22 @@ def single_queries(report, index, X):
             stranger.hashvalues[:] = random.integers(2**31, size=len(blank))
             minhash = sketch(X[[row]].indices.tolist()) if row in wanted else stranger
             session.insert(row, minhash, check_duplication=False)
-    theirs = timed(lambda: [peer.query(sketch(elements)) for elements in sets])
-    usual = MinHash(len(blank))
+    usual, sketches = MinHash(len(blank)), [sketch(elements) for elements in sets]
     tokens = [[str(element).encode() for element in elements] for elements in sets]
-    untuned = timed(lambda: [peer.query(sketch(words, usual)) for words in tokens])
-    sketches = [sketch(elements) for elements in sets]
-    lookups = timed(lambda: [peer.query(minhash) for minhash in sketches])
-
-    scale = 1e6 / len(rows)
+    jobs = [
+        lambda: [index.radius_neighbors(row) for row in rows],
+        lambda: [peer.query(sketch(elements)) for elements in sets],
+        lambda: [peer.query(sketch(words, usual)) for words in tokens],
+        lambda: [peer.query(minhash) for minhash in sketches],
+    ]
+    gc.freeze()  # Else each timing would first have to walk through the peer's million keys.
+    # In turns, so that a slow spell of the machine falls on all alike.
+    turns = [[timed(job, repeats=1).seconds for job in jobs] for _ in range(5)]
+    ours, theirs, untuned, lookups = np.min(turns, axis=0) * 1e6 / len(rows)
     report.ratio(
         f"Speed of a single query on {X.shape[0]:,} sets, over datasketch",
-        theirs.seconds * scale,
-        ours.seconds * scale,
+        theirs,
+        ours,
         unit="µs",
         at_least=1,
         method=f"From a set of 50 integers to its neighbours within {RADIUS}, both with "
@@ -116,7 +120,5 @@ def single_queries(report, index, X):
         f"{report.named('datasketch')} copies a prepared MinHash, updates it with no SHA-1 and "
         "looks it up. To save minutes, its sets that no query is near have random signatures.",
     )
-    report.value("datasketch with its default hash function", untuned.seconds * scale, unit="µs")
-    report.value(
-        "datasketch's look-up alone, of a set hashed before", lookups.seconds * scale, unit="µs"
-    )
+    report.value("datasketch with its default hash function", untuned, unit="µs")
+    report.value("datasketch's look-up alone, of a set hashed before", lookups, unit="µs")
