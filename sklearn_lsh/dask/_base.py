@@ -20,14 +20,14 @@ class DaskEstimator(SearchEstimator, Estimator):
         if (names := column_names(X, self.vectorizer)) is not None:
             self.feature_names_in_ = names
 
-    def __getstate__(self) -> Any:
+    def _fitted_state(self) -> dict[str, Any]:
         if hasattr(self, "n_features_in_"):
             raise TypeError(
                 f"A fitted {type(self).__name__} cannot be pickled, copied or saved: its results "
                 f"belong to the Dask scheduler that made them. {self._instead_of_saving} "
                 "sklearn.base.clone gives an unfitted copy, which can be stored."
             )
-        return super().__getstate__()
+        return super()._fitted_state()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,5 +1,6 @@
 """What every task of a deduplication knows, and how its tables are planned."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,6 @@ from sklearn_lsh.dask._partitions import Reader, common_width, size_of
 from sklearn_lsh.dask._tasks import Task, fetch, hold, shared, task
 from sklearn_lsh.hashers._codes import count_equal
 from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.neighbors._answers import Request
 from sklearn_lsh.neighbors._coder import Coder
 from sklearn_lsh.neighbors._families import family_of
@@ -27,7 +27,9 @@ from sklearn_lsh.theory._banding import any_of, tries_needed
 POSITION_BITS = 32
 POSITION = 2**POSITION_BITS - 1
 
-_SAMPLED_PARTITIONS, _ROWS_OF_EACH, _ENOUGH_ROWS = 8, 256, 64
+#: One partition in eight is sampled, within these bounds.
+_SAMPLED_PARTITIONS = (2, 8)
+_ROWS_OF_EACH, _ENOUGH_ROWS = 256, 64
 _PROBE_HASHES, _LONGEST_KEY, _MOST_TABLES = 512, 128, 512
 #: The steps that it takes to shuffle a key, and to bring the rows of a candidate together.
 _KEY_COST, _CANDIDATE_COST, _ENTRY_COST = 150.0, 1000.0, 100.0
@@ -60,7 +62,7 @@ def plan_job(
     runner: Runner,
 ) -> Job:
     """Plan on rows from a few partitions, reading on only while those are nearly empty."""
-    stride = -(-len(partitions) // _SAMPLED_PARTITIONS)
+    stride = math.ceil(len(partitions) / np.clip(len(partitions) // 8, *_SAMPLED_PARTITIONS))
     samples, facts, given = [], [], shared(reader)
     for first in range(stride):
         drawn = hold(task(_draw, given, part, seed) for part in partitions[first::stride])
@@ -120,7 +122,7 @@ def plan_tables(sample: Sample, wishes: Wishes, n_rows: float) -> Plan:
             f"are too far apart for their keys to agree. Lower recall, or {advice}."
         )
     K, L = K[feasible], np.maximum(L[feasible], wishes.L or 0).astype(np.int64)
-    chances, shares = _strangers(sample, probe)
+    chances, shares = _strangers(sample, probe, least)
     proposed = any_of(chances ** K[:, None], L[:, None]) @ shares
     per_candidate = _CANDIDATE_COST + _ENTRY_COST * rows.mean_size + sample.pair_cost
     costs = probe.cost(rows, K * L) + _KEY_COST * L + n_rows / 2 * proposed * per_candidate
@@ -134,15 +136,14 @@ def plan_tables(sample: Sample, wishes: Wishes, n_rows: float) -> Plan:
     return Plan("tables", wishes.recall, expected, coder, length, n_tables)
 
 
-def _strangers(sample: Sample, probe: Coder) -> tuple[np.ndarray, np.ndarray]:
-    """Give chances that a hash agrees, and the share of pairs that have each and are not similar.
+def _strangers(sample: Sample, probe: Coder, least: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give chances that a hash agrees, and their shares among the pairs below ``least``.
 
     Pairs that never agreed in the probe are not taken to be unable to: by Laplace's rule of
     succession each pair counts one agreement more. That makes keys grow with the corpus.
     """
-    queries, rows = sample.queries.rows, sample.points.rows
-    equal = count_equal(probe.codes(queries), probe.codes(rows))
-    apart = all_distances(sample.metric, queries, rows) > sample.request.radius
-    counts = np.bincount(equal[apart], minlength=_PROBE_HASHES + 1)
-    counts[0] += 1
-    return np.arange(1, _PROBE_HASHES + 2) / (_PROBE_HASHES + 2), counts / (equal.size + 1)
+    codes = probe.codes(sample.points.rows)
+    counts = np.bincount(count_equal(codes[sample.own_rows], codes).ravel())
+    counts = counts[: max(int(least * _PROBE_HASHES), 1)]
+    counts[0] += 1  # A sample of nothing but duplicates says nothing of the rest.
+    return np.arange(1, len(counts) + 1) / (_PROBE_HASHES + 2), counts / counts.sum()

@@ -10,10 +10,10 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows, like, starts_of
+from sklearn_lsh._utils.rows import Rows, starts_of
 from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
-from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.neighbors._answers import Answers, Request, select
+from sklearn_lsh.metrics._base import Metric, Points
+from sklearn_lsh.neighbors._answers import Answers, Request, merge
 from sklearn_lsh.neighbors._index import ExactSearch, Index, build_finder
 from sklearn_lsh.neighbors._plan import Plan
 
@@ -78,7 +78,7 @@ class Shards:
         return hold(found, verbose) if numbers else found
 
     def _search(self, blocks: Sequence[Task], search: Search) -> list[Task]:
-        given, by_shard = shared(search), []
+        given, request, by_shard = shared(search), search.request, []
         homes = homes_of(list(self.indexes.values()))
         for (number, index), home in zip(self.indexes.items(), homes, strict=True):
             first = int(self.offsets[number])
@@ -87,9 +87,17 @@ class Shards:
         merged = []
         for parts in map(list, zip(*by_shard, strict=True)):
             while len(parts) > 1:
-                parts = [task(_merge, given, *parts[g]) for g in even_blocks(len(parts), _FAN_IN)]
+                groups = even_blocks(len(parts), _FAN_IN)
+                parts = [task(merge, parts[group], request) for group in groups]
             merged += parts
         return merged
+
+
+class _CandidatesOnly(Index):
+    """An index that leaves a query with few candidates short of k."""
+
+    def search_block(self, queries: Points, request: Request, complete: bool = False) -> Answers:
+        return super().search_block(queries, request, complete)
 
 
 def _rows_of(index: Index | None) -> Rows | None:
@@ -104,26 +112,10 @@ def _search_shard(index: Index, first: int, queries: Rows | None, search: Search
     if plan.algorithm != "exact":
         finder = copy.copy(index.finder)
         finder.plan = plan
-    if search.may_fall_short:
-
-        def look_up(block: slice) -> Answers:
-            points = index.metric.prepare(like(queries[block], index.points.rows))
-            return finder.search(points, request)
-
-        answers = Answers.stack(runner.map(look_up, queries.blocks(2**20, 2**10)))
-    else:
-        request = request._replace(k=min(request.k, len(index)))
-        answers = Index(index.exact, plan, finder).search(queries, request, runner)
+    kind = _CandidatesOnly if search.may_fall_short else Index
+    request = request._replace(k=min(request.k, len(index)))
+    answers = kind(index.exact, plan, finder).search(queries, request, runner)
     return answers._replace(pairs=Pairs(answers.pairs.starts, answers.pairs.rows + first))
-
-
-def _merge(search: Search, *parts: Answers) -> Answers:
-    order = np.argsort(np.concatenate([part.pairs.queries for part in parts]), kind="stable")
-    rows = np.concatenate([part.pairs.rows for part in parts])[order]
-    distances = np.concatenate([part.distances for part in parts])[order]
-    pairs = Pairs(np.sum([part.pairs.starts for part in parts], axis=0), rows)
-    effort = np.sum([part.effort for part in parts], axis=0)
-    return Answers(*select(pairs, distances, search.request), effort)
 
 
 def _short_of(answers: Answers, k: int) -> np.ndarray:

@@ -26,7 +26,14 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import estimator_checks as checks
 
-from sklearn_lsh import Deduplicator, LSHNeighbors, MinHashTransformer, ShingleVectorizer
+from sklearn_lsh import (
+    Deduplicator,
+    LSHNeighbors,
+    MinHashTransformer,
+    ShingleVectorizer,
+    load,
+    save,
+)
 from sklearn_lsh.dask import DaskDeduplicator, DaskLSHNeighbors
 from tests.dask.corpora import bag, blocks, counts, cut, documents
 
@@ -102,12 +109,15 @@ def test_tables_that_cannot_reach_the_recall_are_refused():
 
 
 @both
-def test_only_an_unfitted_estimator_can_be_stored(kind):
+def test_only_an_unfitted_estimator_can_be_stored(kind, tmp_path):
     fitted = kind(recall=1.0).fit(blocks(X, [60]))
-    for store in (pickle.dumps, copy.deepcopy):
+    for store in (pickle.dumps, copy.deepcopy, lambda each: save(each, tmp_path / "file")):
         with pytest.raises(TypeError, match="cannot be pickled"):
             store(fitted)
-    assert pickle.loads(pickle.dumps(clone(fitted))).get_params() == fitted.get_params()
+    assert not list(tmp_path.iterdir())
+    save(clone(fitted), tmp_path / "file")
+    for restored in (pickle.loads(pickle.dumps(clone(fitted))), load(tmp_path / "file")):
+        assert restored.get_params() == fitted.get_params()
 
 
 @both
