@@ -39,11 +39,6 @@ class Crowds(NamedTuple):
     members: np.ndarray
 
 
-def stamps_of(rows: Rows, job: Job) -> np.ndarray:
-    """Give the stamp of each row."""
-    return fingerprints(rows.to_sparse(), job.runner).astype(np.uint32)
-
-
 def hash_partition(
     job: Job, partition: Any, number: int, n_receivers: int
 ) -> tuple[Survey, pd.DataFrame]:
@@ -52,7 +47,8 @@ def hash_partition(
     if len(rows) > POSITION:
         raise ValueError(f"A partition holds at most {POSITION:,} rows; repartition X.")
     entries, positions = rows.to_sparse(), np.arange(len(rows))
-    first = first_copies(entries, job.runner) if len(rows) else positions
+    prints = fingerprints(entries, job.runner)
+    first = first_copies(entries, job.runner, prints)
     repeated = np.flatnonzero((first != positions) & (entries.sizes > 0))
     distinct = np.flatnonzero((first == positions) & (entries.sizes > 0))
     base = number << POSITION_BITS
@@ -62,7 +58,7 @@ def hash_partition(
 
     survey = Survey(len(rows), copies, distinct[:0])
     rows = rows if len(distinct) == len(rows) else rows[distinct]
-    keys, stamps = _keys(rows, job), stamps_of(rows, job)
+    keys, stamps = _keys(rows, job), prints[distinct].astype(np.uint32)
     tags = np.tile(stamps.astype(np.int64) << POSITION_BITS | distinct, len(keys))
     keys = keys.ravel()
     parcels = {to: (base, keys[at], tags[at]) for to, at in by_receiver(spread(keys, n_receivers))}

@@ -40,8 +40,9 @@ class DaskDeduplicator(DaskEstimator):
     labels are those of :class:`~sklearn_lsh.Deduplicator`, however the rows are partitioned.
 
     Documents, rows and keys are never gathered. One task gathers the verified links, 24 bytes
-    each, and needs about 150 bytes for each while it runs. Under connected linkage there are
-    about as many as there are duplicates; under greedy linkage, one for each similar pair.
+    each, and needs about 160 bytes for each while it runs. There is one for each exact copy
+    and at most one for each other similar pair; under connected linkage a large cluster sends
+    only a few for each member.
 
     Parameters
     ----------

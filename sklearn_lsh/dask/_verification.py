@@ -10,7 +10,7 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.mixing import mix_array
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows, stack_rows
-from sklearn_lsh.dask._candidates import distinct_pairs, stamps_of
+from sklearn_lsh.dask._candidates import distinct_pairs
 from sklearn_lsh.dask._exchange import by_receiver, exchange, pack, spread, unpack
 from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY, NO_LINKS
@@ -72,7 +72,8 @@ def _ship_rows(job: Job, partition: Any, frame: pd.DataFrame, n_verifiers: int) 
     if ids[-1] & POSITION >= size_of(partition):
         raise ValueError(_CHANGED)
     rows = job.reader.rows(partition, ids & POSITION)
-    if (stamps_of(rows, job)[which] != orders["stamp"][:, 1]).any():
+    stamps = fingerprints(rows.to_sparse(), job.runner).astype(np.uint32)
+    if (stamps[which] != orders["stamp"][:, 1]).any():
         raise ValueError(_CHANGED)
     parcels = {}
     for to, at in by_receiver(spread(mix_array(orders["id"][:, 0].astype(np.uint64)), n_verifiers)):
