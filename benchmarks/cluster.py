@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from distributed import Client
 
-from benchmarks.harness import Report, timed
+from benchmarks.harness import Report, Timing, timed
 from sklearn_lsh import Deduplicator, ShingleVectorizer
 from sklearn_lsh.dask import DaskDeduplicator
 
@@ -99,7 +99,7 @@ def peak_bytes(dask_worker: object) -> int:
 
 def run(report: Report) -> None:
     n_files = report.size(310, quick=10)
-    n_some = report.size(60, quick=10)
+    n_some = report.size(50, quick=10)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         dask.compute([dask.delayed(write_file)(folder, number) for number in range(n_files)])
@@ -108,10 +108,8 @@ def run(report: Report) -> None:
 
 
 def measure(report: Report, files: list[str], some: list[str]) -> None:
-    def time_of(job: object, chosen: list[str], repeats: int = 1) -> object:
-        return timed(
-            lambda: job(chosen), warm_up=lambda: job(files[:4]), repeats=repeats, wall=True
-        )
+    def time_of(job: Callable[[list[str]], np.ndarray], chosen: list[str]) -> Timing:
+        return timed(lambda: job(chosen), warm_up=lambda: job(files[:4]), repeats=1, wall=True)
 
     # This fills the compiler's cache, so that no worker needs the memory to compile.
     with dask.config.set(scheduler="synchronous"):
@@ -122,7 +120,7 @@ def measure(report: Report, files: list[str], some: list[str]) -> None:
     with cluster(2, WORKER_MEMORY) as client:
         workers = set(client.nthreads())
         two = time_of(on_dask, some)
-        tenth, whole = time_of(on_dask, files[: len(files) // 10], 2), time_of(on_dask, files)
+        tenth, whole = time_of(on_dask, files[: len(files) // 10]), time_of(on_dask, files)
         peak, restarted = max(client.run(peak_bytes).values()), workers - set(client.nthreads())
 
     n_documents, n_some = len(files) * PER_FILE, len(some) * PER_FILE

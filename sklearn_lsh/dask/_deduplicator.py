@@ -22,7 +22,7 @@ from sklearn_lsh.dask._exchange import exchange
 from sklearn_lsh.dask._job import Job, plan_job
 from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
-from sklearn_lsh.dask._tasks import Task, as_array, fetch, hold, shared, task
+from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
 from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
 from sklearn_lsh.neighbors._answers import Request
 from sklearn_lsh.neighbors._clusters import connected_leaders, greedy_leaders
@@ -167,7 +167,7 @@ class DaskDeduplicator(DaskEstimator):
         clusters, sizes = self._cluster(job, partitions)
         numbered = task(number_clusters, clusters, np.array(sizes))
         frames = hold(exchange([numbered], len(partitions)), runner.verbose)
-        fetch(task(len, frame) for frame in frames)  # Waits, and raises any error here.
+        finish(frames)
         self.labels_, self.keep_ = (
             as_array([task(write, *part) for part in zip(frames, sizes, strict=True)], sizes, meta)
             for write, meta in ((labels_of, np.empty(0, np.int64)), (keep_of, np.empty(0, bool)))
@@ -205,21 +205,20 @@ class DaskDeduplicator(DaskEstimator):
         links = [survey[1] for survey in surveys]
 
         def add(found: list[Task]) -> None:
-            reduced = [task(spanning, part) for part in found] if is_connected else found
-            links.extend(hold(reduced, self.verbose))
+            links.extend(hold(task(spanning, part) for part in found) if is_connected else found)
 
         if buckets:
-            add(verify_candidates(job, partitions, [bucket[0] for bucket in buckets]))
+            add(verify_candidates(job, partitions, [bucket[0] for bucket in buckets], self.verbose))
         if any(n_hard):
             having = {number: part for number, part in enumerate(partitions) if n_hard[number]}
-            add(compare_all(job, having, [survey[2] for survey in surveys]))
+            add(hold(compare_all(job, having, [survey[2] for survey in surveys]), self.verbose))
         n_crowded = fetch(task(_count_crowded, bucket) for bucket in buckets)
         if any(n_crowded):
             # Near-copies of one template have mostly been joined by now, in linear time.
             so_far = task(find_clusters, list(links), connected_leaders)
             crowds = (bucket[1] for bucket, n in zip(buckets, n_crowded, strict=True) if n)
             rest = hold((task(pair_crowds, crowd, so_far) for crowd in crowds), self.verbose)
-            add(verify_candidates(job, partitions, rest))
+            add(verify_candidates(job, partitions, rest, self.verbose))
         return hold([task(find_clusters, links, _LINKAGES[self.linkage])])[0], list(sizes)
 
     def _hash(
@@ -227,7 +226,7 @@ class DaskDeduplicator(DaskEstimator):
     ) -> tuple[list[Task], list[Task]]:
         """Hold the survey of each partition, and the pairs and crowds of each range of keys."""
         n_receivers = count_receivers(job.n_rows * (job.plan.L or 0) * KEY_BYTES, len(partitions))
-        given, buckets = shared(job), []
+        given, buckets = ready(job), []
         hashed = [task(hash_partition, given, p, n, n_receivers) for n, p in enumerate(partitions)]
         if job.plan.algorithm == "tables":
             frames = exchange([part[1] for part in hashed], n_receivers)

@@ -10,7 +10,7 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, stack_rows, starts_of
 from sklearn_lsh.dask._partitions import Reader, common_width
 from sklearn_lsh.dask._shards import Search, Shards, build_shard
-from sklearn_lsh.dask._tasks import Task, fetch, hold, shared, task
+from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.neighbors._answers import Answers, Request
@@ -27,7 +27,7 @@ def build_shards(
     estimator: Any, partitions: list[Task], metric: Metric, wishes: Wishes, seed: int
 ) -> tuple[Shards, Metric, Plan, int]:
     """Index all partitions; also give the fitted metric, the plan and the number of columns."""
-    runner, reader = Runner.of(estimator), shared(Reader(metric.domain, estimator.vectorizer))
+    runner, reader = Runner.of(estimator), ready(Reader(metric.domain, estimator.vectorizer))
     held = hold((task(Reader.rows, reader, part) for part in partitions), runner.verbose)
     given = shared(metric)
     sizes, widths, lessons = zip(*fetch(task(_describe, r, given) for r in held), strict=True)
@@ -40,7 +40,7 @@ def build_shards(
     settings = [shared(value) for value in (metric, plan, runner.quiet)]
     numbers = np.flatnonzero(sizes).tolist()
     indexes = hold((task(build_shard, held[n], *settings) for n in numbers), runner.verbose)
-    fetch(task(len, index) for index in indexes)  # Waits, and raises any error here.
+    finish(indexes)
     shards = Shards(dict(zip(numbers, indexes, strict=True)), offsets)
     if plan.budgets and len(numbers) > 1:
         own = choose_rows(seed, "trials", len(shards), _N_TRIALS)

@@ -45,6 +45,22 @@ def fetch(tasks: Iterable[Task]) -> list[Any]:
     return list(dask.compute(*tasks))
 
 
+def finish(held: Iterable[Task]) -> None:
+    """Wait for held results that have a length, and raise any error of theirs here."""
+    fetch(task(len, result) for result in held)
+
+
+def ready(value: Any) -> Task:
+    """Share a value that is on a worker before anything else starts.
+
+    Dask queues a shared value among the partitions to read. If its turn came last, every
+    partition would be read, and kept, before one could be used.
+    """
+    held = hold([shared(value)])
+    fetch([task(id, held[0])])
+    return held[0]
+
+
 def homes_of(held: Sequence[Task]) -> list[dict[str, Any]]:
     """Give, for each held result, the annotations that send a task to the worker that has it."""
     futures = distributed.futures_of(list(held))

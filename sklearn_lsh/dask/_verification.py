@@ -16,7 +16,7 @@ from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY, NO_LINKS
 from sklearn_lsh.dask._partitions import size_of
 from sklearn_lsh.dask._shards import build_shard
-from sklearn_lsh.dask._tasks import Task, fetch, shared, task
+from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
 from sklearn_lsh.neighbors._answers import verify
 from sklearn_lsh.neighbors._clusters import Links
 from sklearn_lsh.neighbors._copies import first_copies
@@ -36,18 +36,23 @@ def count_receivers(n_bytes: float, n_partitions: int) -> int:
     return max(math.ceil(n_bytes / TASK_BYTES), min(n_partitions, 4), n_partitions // 8)
 
 
-def verify_candidates(job: Job, partitions: list[Task], candidates: list[Task]) -> list[Task]:
-    """Give tasks for the links among held pairs. Only partitions that have one are read."""
+def verify_candidates(
+    job: Job, partitions: list[Task], candidates: list[Task], verbose: bool
+) -> list[Task]:
+    """Hold the links among held pairs. Only partitions that have one are read."""
     counts, touched = zip(*fetch(task(_tally, pairs) for pairs in candidates), strict=True)
     if not sum(counts):
         return []
-    given, n_verifiers = shared(job), count_receivers(sum(counts) * job.row_bytes, len(partitions))
-    orders = exchange([task(_order_rows, pairs) for pairs in candidates], len(partitions))
+    given, n_verifiers = ready(job), count_receivers(sum(counts) * job.row_bytes, len(partitions))
+    orders = hold(exchange([task(_order_rows, pairs) for pairs in candidates], len(partitions)))
+    finish(orders)  # Or idle workers would read partitions meanwhile, and have to keep them.
     shipments = [
         task(_ship_rows, given, partitions[number], orders[number], n_verifiers)
         for number in np.unique(np.concatenate(touched)).tolist()
     ]
-    return [task(_verify, given, frame) for frame in exchange(shipments, n_verifiers)]
+    return hold(
+        (task(_verify, given, frame) for frame in exchange(shipments, n_verifiers)), verbose
+    )
 
 
 def _tally(pairs: np.ndarray) -> tuple[int, np.ndarray]:

@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+from distributed import get_task_stream
 from numpy.testing import assert_array_equal
 from scipy.sparse.csgraph import connected_components
 from sklearn.feature_extraction.text import CountVectorizer
@@ -54,9 +55,9 @@ def n_candidates(monkeypatch):
     """The number of pairs that each task of each round has sent to be verified."""
     seen, verify = [], _deduplicator.verify_candidates
 
-    def counting(job, partitions, candidates):
+    def counting(job, partitions, candidates, verbose):
         seen.extend(len(pairs) for pairs in dask.compute(*candidates))
-        return verify(job, partitions, candidates)
+        return verify(job, partitions, candidates, verbose)
 
     monkeypatch.setattr(_deduplicator, "verify_candidates", counting)
     return seen
@@ -218,11 +219,23 @@ def test_crowded_buckets_lose_no_pair():
     assert_same(DaskDeduplicator(0.88, **options).fit(blocks(X, [150, 250])), expected)
 
 
+def test_partitions_are_used_as_they_are_read(client):
+    """Otherwise they would pile up, and the workers would need room for the whole corpus."""
+    with get_task_stream() as stream:
+        on_text(**LOSSY).fit(bag(TEXTS, [20] * 30))
+    steps = {"draw": -1, "hash_partition": -1, "ship_rows": -1}
+    tasks = sorted(stream.data, key=lambda task: task["startstops"][-1]["stop"])
+    names = [dask.utils.key_split(task["key"]) for task in tasks]
+    unused = np.cumsum([steps.get(name, "tolist" in name) for name in names])
+    assert names.count("ship_rows") == 30
+    assert 0 < unused.max() < 20
+
+
 def test_losing_workers_changes_nothing(client, tmp_path):
     """A partition is read to plan, to hash and to verify; its worker dies at both later stages."""
     log, before = tmp_path / "readings", set(client.nthreads())
     parts = [dask.delayed(part, traverse=False) for part in cut(TEXTS, [100] * 6)]
-    parts[4] = dask.delayed(read_and_count)(parts[4], log, fatal={2, 4})
+    parts[0] = dask.delayed(read_and_count)(parts[0], log, fatal={2, 4})
     found = on_text(**LOSSY).fit(db.from_delayed(parts))
     assert_same(found, Deduplicator(**LOSSY).fit(SETS))
     assert log.stat().st_size >= 5
