@@ -59,12 +59,8 @@ def ours(judge: Judge, algorithm: str) -> Outcome:
     return Outcome(seconds, judge.recall(found[judge.sample]), index.algorithm_)
 
 
-def packed(X: sparse.csr_matrix) -> np.ndarray:
-    return np.packbits(X.astype(bool).toarray(), axis=1)
-
-
 def usearch(judge: Judge) -> Outcome:
-    bits = packed(judge.X)
+    bits = np.packbits(judge.X.astype(bool).toarray(), axis=1)
     index = Index(
         ndim=8 * bits.shape[1], metric="tanimoto", dtype="b1", connectivity=16, expansion_add=48
     )
@@ -79,18 +75,20 @@ def usearch(judge: Judge) -> Outcome:
     return Outcome(build.seconds + search.seconds, recall, setting)
 
 
-def pynndescent(judge: Judge, rows, metric: str) -> Outcome:
+def pynndescent(judge: Judge) -> Outcome:
+    """On sparse rows, which even for the molecules is faster than its ``bit_jaccard``."""
+
     def graph(rows, n_neighbors: int) -> np.ndarray:
-        options = {"metric": metric, "n_neighbors": n_neighbors, "random_state": 0, "n_jobs": 1}
+        options = {"metric": "jaccard", "n_neighbors": n_neighbors, "random_state": 0, "n_jobs": 1}
         return NNDescent(rows, **options).neighbor_graph[0]
 
-    graph(rows[:1000], K + 1)
+    graph(judge.X[:1000], K + 1)
     for n_neighbors in (15, 20, 30, 45):
-        seconds, found, _ = timed(partial(graph, rows, n_neighbors), repeats=1, warm_up=False)
+        seconds, found, _ = timed(partial(graph, judge.X, n_neighbors), repeats=1, warm_up=False)
         recall = judge.recall(found[judge.sample, : K + 1])
         if recall >= RECALL or seconds > PATIENCE:
             break
-    return Outcome(seconds, recall, f"{metric}, n_neighbors {n_neighbors}")
+    return Outcome(seconds, recall, f"sparse rows, n_neighbors {n_neighbors}")
 
 
 def sparse_dot_topn(judge: Judge) -> Outcome:
@@ -134,11 +132,9 @@ def run(report: Report) -> None:
 
     molecules, baskets = judges.values()
     compare("molecules", {"usearch": usearch(molecules)}, 3)
-    compare(
-        "molecules", {"pynndescent": pynndescent(molecules, packed(molecules.X), "bit_jaccard")}, 8
-    )
+    compare("molecules", {"pynndescent": pynndescent(molecules)}, 8)
     peers = {
-        "pynndescent": pynndescent(baskets, baskets.X, "jaccard"),
+        "pynndescent": pynndescent(baskets),
         "sparse_dot_topn": sparse_dot_topn(baskets),
     }
     compare("baskets", peers, 3)

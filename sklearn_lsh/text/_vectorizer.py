@@ -133,7 +133,12 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
             return sizes, columns, counts[:0].copy() if self.binary else counts
 
         nothing: Any = [np.empty(0, t) for t in (np.int64, column_dtype(n_features), np.float32)]
-        parts = [nothing, *Runner.of(self).stream(vectorize, self._blocks(X), "Shingling")]
+        # A bar needs its total, and documents that are in memory can be cut up ahead to give one.
+        in_memory = isinstance(X, list | tuple | np.ndarray) or hasattr(X, "iloc")
+        ahead = self.verbose and self.input == "content" and in_memory
+        blocks = list(self._blocks(X)) if ahead else self._blocks(X)
+        total = len(blocks) if isinstance(blocks, list) else None
+        parts = [nothing, *Runner.of(self).stream(vectorize, blocks, "Shingling", total)]
         sizes, columns, counts = map(np.concatenate, zip(*parts, strict=True))
         del parts
         values = np.ones(len(columns), dtype=np.float32) if self.binary else counts

@@ -171,6 +171,11 @@ def test_any_container_and_any_number_of_threads_give_the_same_rows():
         assert (rows.data == 1).all()
 
 
+def test_the_bar_of_a_list_has_a_total(capsys):
+    assert ShingleVectorizer(verbose=True).transform(["some text"]).nnz == 1
+    assert "Shingling: 100%" in capsys.readouterr().err
+
+
 def test_it_works_in_a_column_transformer():
     frame = pd.DataFrame({"title": ["a b", "c"], "body": ["d e f", None]})
     words = ShingleVectorizer(size=1, n_features=2**20)
