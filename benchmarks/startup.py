@@ -31,7 +31,8 @@ def _clock() -> float:
 
 def process_seconds(script: str, cache: str) -> float:
     start = _clock()
-    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+    # An installed package has its bytecode, so a clone may write its own.
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONDONTWRITEBYTECODE": ""}
     subprocess.run([sys.executable, "-c", script], env=environment, check=True)
     return _clock() - start
 
