@@ -67,7 +67,11 @@ def connect(scheduler: str | None, n_workers: int | None) -> Client:
     if scheduler:
         return Client(scheduler)
     return Client(
-        n_workers=n_workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        n_workers=n_workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        silence_logs="ERROR",  # Dask warns of each shuffle's start and end.
     )
 
 
