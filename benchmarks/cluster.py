@@ -98,7 +98,7 @@ def peak_bytes(dask_worker: object) -> int:
 
 
 def run(report: Report) -> None:
-    n_files = report.size(310, quick=10)
+    n_files = report.size(310, quick=20)
     n_some = report.size(50, quick=10)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
