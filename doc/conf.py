@@ -4,6 +4,8 @@ import re
 import sys
 from pathlib import Path
 
+from sphinx_gallery.sorting import ExplicitOrder
+
 import sklearn_lsh
 
 sys.path.insert(0, str(Path(__file__).parent / "_ext"))
@@ -34,6 +36,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 
+_FIRST_EXAMPLES = ("near_duplicates", "set_neighbors", "distributions", "compress_categories")
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
     "gallery_dirs": "auto_examples",
@@ -41,7 +44,9 @@ sphinx_gallery_conf = {
     "backreferences_dir": "generated/backreferences",
     "doc_module": ("sklearn_lsh",),
     "reference_url": {"sklearn_lsh": None},
-    "within_subsection_order": "ExampleTitleSortKey",
+    "within_subsection_order": ExplicitOrder(
+        [*(f"plot_{name}.py" for name in _FIRST_EXAMPLES), "*"]
+    ),
     "capture_repr": (),
     "download_all_examples": False,
     "write_computation_times": False,
