@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 
 from sklearn_lsh._utils.callbacks import report_blocks
 from sklearn_lsh._utils.parameters import check_integer
@@ -32,6 +32,18 @@ def weighted_blocks(starts: np.ndarray, budget: float, per_row: float = 0.0) -> 
     weights = starts - starts[0] + per_row * np.arange(n_rows + 1)
     _, edges = np.unique(weights[:-1] // budget, return_index=True)
     return [slice(start, stop) for start, stop in pairwise([*edges.tolist(), n_rows])]
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    """Resolve ``n_jobs`` for threads on this machine.
+
+    joblib's own count is for its active backend: 1 in a daemon process, such as a Dask worker,
+    and the cores of the whole cluster under the Dask backend.
+    """
+    if n_jobs is None:  # As in scikit-learn, `joblib.parallel_config` may set the default.
+        configured = effective_n_jobs(None)
+        return min(configured, cpu_count()) if configured > 1 else 1
+    return int(n_jobs) if n_jobs > 0 else max(cpu_count() + 1 + int(n_jobs), 1)
 
 
 @dataclass(frozen=True)
@@ -81,7 +93,7 @@ class Runner:
         total: int | None = None,
     ) -> Iterator[Result]:
         """Like :meth:`map`, but take tasks and give results a few at a time."""
-        n_threads = effective_n_jobs(self.n_jobs)
+        n_threads = _count_threads(self.n_jobs)
         if n_threads == 1 or total == 1:
             results: Iterable[Result] = map(function, tasks)
         else:
