@@ -1,7 +1,7 @@
 """What the search knows about a metric."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +52,9 @@ class Metric(ABC):
     def learnt(self) -> dict[str, Any]:
         """Give what :meth:`fitted` fixed, as the ``metric_params`` that would fix the same."""
         return {}
+
+    def check_added(self, added: Iterable[Rows], earlier: Iterable[Rows]) -> None:  # noqa: B027
+        """Refuse batches that :meth:`fitted` would have refused beside the earlier ones."""
 
     def prepare(self, rows: Rows, runner: Runner = SERIAL) -> Points:
         """Work out once for each row what the distances need."""

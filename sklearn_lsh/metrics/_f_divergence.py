@@ -2,7 +2,7 @@
 
 import math
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -95,6 +95,13 @@ class UserDivergence(Divergence):
     def fitted(self, rows: Rows) -> Metric:
         self._check_ratios(rows, rows)
         return self
+
+    def check_added(self, added: Iterable[Rows], earlier: Iterable[Rows]) -> None:
+        batches = list(earlier) if self.min_ratio else []
+        for rows in added:
+            batches.append(rows)
+            for others in batches:
+                self._check_ratios(rows, others)
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         self._check_ratios(queries.rows, points.rows)

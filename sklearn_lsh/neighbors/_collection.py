@@ -5,7 +5,7 @@ so there are only a few. Joining copies nothing until a query needs the result. 
 follows from the calls that changed the rows, and never from the queries between them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate
 from typing import Self
@@ -48,6 +48,10 @@ def _within(ordered: np.ndarray, start: int, size: int) -> np.ndarray:
         return NO_ROWS
     low, high = np.searchsorted(ordered, [start, start + size])
     return ordered[low:high] - start
+
+
+def _pieces(segments: Iterable[Segment]) -> Iterator[Rows]:
+    return (piece for segment in segments for piece in segment.pieces)
 
 
 def _should_join(earlier: Segment, later: Segment, is_first: bool) -> bool:
@@ -119,7 +123,7 @@ class Collection:
 
     def rows(self) -> Rows:
         """Give all the rows, the removed ones too."""
-        return stack_rows([piece for segment in self.segments for piece in segment.pieces])
+        return stack_rows(list(_pieces(self.segments)))
 
     def take(self, numbers: np.ndarray) -> Rows:
         """Give the rows with these sorted numbers."""
@@ -176,6 +180,7 @@ class Collection:
         wishes: Callable[[], Wishes],
         runner: Runner,
     ) -> Self:
+        self.metric.check_added(_pieces(added), _pieces(self.segments))
         end = len(self)
         removed = np.append(self.removed, removed + end) if len(removed) else self.removed
         n_rows = end + sum(segment.size for segment in added)

@@ -81,6 +81,22 @@ def test_min_ratio_is_checked_on_rows_and_queries(stray, layout):
         search.radius_neighbors([stray])
 
 
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_matrix])
+@pytest.mark.parametrize("tables", [{}, {"K": 2, "L": 4}])
+def test_rows_that_break_min_ratio_are_not_added(layout, tables):
+    metric = FDivergence(kullback_leibler, min_ratio=0.2)
+    search = LSHNeighbors(1, metric=metric, random_state=0, **tables)
+    # Each batch keeps the promise among its own rows.
+    rows, strays = layout([[2.0, 3, 4], [3, 3, 3]]), layout([[1.0, 50, 50]])
+    other = clone(search).fit(strays)
+    search.fit(rows)
+    for add in (lambda: search.partial_fit(strays), lambda: search.merge(other)):
+        with pytest.raises(ValueError, match=r"min_ratio=0\.2 does not hold"):
+            add()
+    assert search.partial_fit(rows).n_samples_fit_ == 4
+    assert search.kneighbors(rows, return_distance=False).tolist() == [[0], [1]]
+
+
 @pytest.mark.parametrize(
     ("f", "options", "message"),
     [
