@@ -18,6 +18,10 @@ class Request(NamedTuple):
     k: int = 0
     radius: float = np.inf
 
+    def with_self(self) -> "Request":
+        """Make room for a fitted row's own, which :meth:`Answers.without_self` drops again."""
+        return self._replace(k=self.k + 1) if self.k else self
+
 
 class Answers(NamedTuple):
     """Neighbours sorted by distance and then by row, and what each query cost."""

@@ -42,6 +42,10 @@ def greedy_leaders(links: Links, n_rows: int) -> np.ndarray:
     return leaders
 
 
+#: For each ``linkage``, the function that gives every row's leader.
+LINKAGES = {"connected": connected_leaders, "greedy": greedy_leaders}
+
+
 def count_with_copies(links: Links, first: np.ndarray) -> int:
     """Count the pairs that :func:`with_copies` would give."""
     copies = np.bincount(first, minlength=len(first)).astype(float)

@@ -7,21 +7,19 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
-from sklearn_lsh._utils.parameters import check_option, check_real
+from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._answers import Request
 from sklearn_lsh.neighbors._clusters import (
-    connected_leaders,
+    LINKAGES,
     count_with_copies,
-    greedy_leaders,
     with_copies,
 )
 from sklearn_lsh.neighbors._duplicates import Duplicates, links_of_newest
 from sklearn_lsh.neighbors._growing import GrowingEstimator
 from sklearn_lsh.neighbors._plan import Wishes
-
-_LINKAGES = {"connected": connected_leaders, "greedy": greedy_leaders}
+from sklearn_lsh.neighbors._requests import threshold_request
 
 
 class Deduplicator(GrowingEstimator):
@@ -130,11 +128,6 @@ class Deduplicator(GrowingEstimator):
             The fitted estimator.
         """
         metric, runner = self._metric(), Runner.of(self)
-        if not metric.has_similarity:
-            raise ValueError(
-                f"metric={self.metric!r} has no similarity of 1 - distance, which Deduplicator "
-                "needs. Use LSHNeighbors with a radius instead."
-            )
         wishes = self._wishes_for(metric)
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
         duplicates, distinct = Duplicates.none().with_rows(rows, None, runner)
@@ -213,16 +206,15 @@ class Deduplicator(GrowingEstimator):
         return earlier, later, np.maximum(similarity, self._fitted_with["threshold"])
 
     def _wishes_for(self, metric: Metric) -> Wishes:
-        check_option("linkage", self.linkage, _LINKAGES)
-        threshold = check_real("threshold", self.threshold, 0, 1, "(]")
-        return self._wishes(Request(radius=metric.widen(1 - threshold)), metric)
+        check_option("linkage", self.linkage, LINKAGES)
+        return self._wishes(threshold_request(self, metric, "LSHNeighbors"), metric)
 
     def _link(self, duplicates: Duplicates, n_new: int, request: Request, runner: Runner) -> Self:
         """Search for the newest rows of the collection, and form the clusters."""
         self._duplicates = duplicates.with_links(
             links_of_newest(self._collection, n_new, request, runner)
         )
-        leaders = self._duplicates.leaders(_LINKAGES[self.linkage])
+        leaders = self._duplicates.leaders(LINKAGES[self.linkage])
         self.keep_ = leaders == np.arange(len(leaders))
         self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
         return self

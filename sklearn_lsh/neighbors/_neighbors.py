@@ -8,16 +8,15 @@ from sklearn.utils import Bunch
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic, make_csr
-from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
+from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._answers import Answers, Request
 from sklearn_lsh.neighbors._editing import EditableIndex
 from sklearn_lsh.neighbors._gather import search
 from sklearn_lsh.neighbors._plan import Wishes
+from sklearn_lsh.neighbors._requests import GRAPH_MODES, planned_request, radius_request
 from sklearn_lsh.neighbors._stats import check_weights, compare_with_exact
-
-_MODES = ("distance", "connectivity")
 
 
 class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIndex):
@@ -312,12 +311,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
         return 1 / (1 + stats.work) if shortfall >= -1e-12 else shortfall
 
     def _wishes_for(self, metric: Metric) -> Wishes:
-        check_option("mode", self.mode, _MODES)
-        # One more than n_neighbors, as `transform` and a search among the fitted rows need.
-        request = Request(check_integer("n_neighbors", self.n_neighbors) + 1)
-        if self.radius is not None:
-            request = Request(radius=metric.widen(check_real("radius", self.radius)))
-        return self._wishes(request, metric)
+        check_option("mode", self.mode, GRAPH_MODES)
+        return self._wishes(planned_request(self, metric), metric)
 
     def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
         n_live = self._fitted().n_live
@@ -332,11 +327,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
         return Request(k)
 
     def _within(self, radius: float | None) -> Request:
-        metric = self._fitted().metric
-        radius = self.radius if radius is None else radius
-        if radius is None:
-            raise ValueError("No radius is set; pass one to this call or to LSHNeighbors.")
-        return Request(radius=metric.widen(check_real("radius", radius)))
+        return radius_request(self, self._fitted().metric, radius)
 
     def _answer(self, X: Any, request: Request) -> Answers:
         """Search, by the short cut for a single row if that applies."""
@@ -355,12 +346,11 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, EditableIn
         collection, runner = self._collection, Runner.of(self)
         if queries is not None:
             return search(collection, queries, request, runner, exactly)
-        with_self = request._replace(k=request.k and request.k + 1)
-        answers = search(collection, None, with_self, runner, exactly)
+        answers = search(collection, None, request.with_self(), runner, exactly)
         return answers.without_self(np.arange(len(collection)), request.k)
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
-        check_option("mode", mode, _MODES)
+        check_option("mode", mode, GRAPH_MODES)
         (starts, rows), distances, _ = self._answer(X, request)
         values = distances if mode == "distance" else np.ones(len(rows))
         return make_csr(values, rows, starts, self.n_samples_fit_)
