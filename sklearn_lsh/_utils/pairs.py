@@ -9,6 +9,8 @@ from sklearn_lsh._utils.rows import sizes_of, starts_of, take_runs
 
 #: The number of pairs that one thread holds at a time, beyond one query's worth.
 BUFFER = 2**18
+#: A list of no row numbers.
+NO_ROWS = np.empty(0, dtype=np.int64)
 
 
 class Pairs(NamedTuple):
@@ -82,3 +84,10 @@ def buffered(
         done = fill(first, starts, rows)
         yield Pairs(starts[: done + 1], rows[: starts[done]])
         first += done
+
+
+def is_among(numbers: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """Mark the numbers that a sorted array holds."""
+    if not len(ordered):
+        return np.zeros(len(numbers), dtype=bool)
+    return ordered.take(np.searchsorted(ordered, numbers), mode="clip") == numbers

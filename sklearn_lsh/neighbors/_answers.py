@@ -50,6 +50,14 @@ class Answers(NamedTuple):
         pairs, positions = self.pairs.take(queries)
         return Answers(pairs, self.distances[positions], self.effort[queries])
 
+    def amended(self, queries: np.ndarray, better: "Answers") -> "Answers":
+        """Replace the answers of some queries, whose effort is then that of both."""
+        source = np.arange(self.pairs.n_queries)
+        source[queries] = len(source) + np.arange(len(queries))
+        amended = Answers.stack([self, better]).take(source)
+        amended.effort[queries] += self.effort[queries]
+        return amended
+
     def where(self, keep: np.ndarray) -> "Answers":
         """Keep the neighbours that a mask selects."""
         return Answers(self.pairs.where(keep), self.distances[keep], self.effort)

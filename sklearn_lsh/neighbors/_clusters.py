@@ -7,6 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import starts_of, take_runs
 
 
@@ -16,6 +17,9 @@ class Links(NamedTuple):
     earlier: np.ndarray
     later: np.ndarray
     similarity: np.ndarray
+
+
+NO_LINKS = Links(NO_ROWS, NO_ROWS, np.empty(0))
 
 
 def connected_leaders(links: Links, n_rows: int) -> np.ndarray:

@@ -14,13 +14,14 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.limits import MAX_TABLE_ENTRIES, check_size
+from sklearn_lsh._utils.pairs import NO_ROWS, is_among
 from sklearn_lsh._utils.rows import Rows, stack_rows
 from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._index import Index
 from sklearn_lsh.neighbors._plan import Plan, Wishes
 from sklearn_lsh.neighbors._planner import build_index
-from sklearn_lsh.neighbors._segment import NO_ROWS, Segment, plan_for
+from sklearn_lsh.neighbors._segment import Segment, plan_for
 
 #: A plan is made anew once the rows are this many times those that it was measured on.
 _GROWTH = 3
@@ -227,10 +228,3 @@ class Collection:
     def indexes(self, runner: Runner = SERIAL) -> list[Index]:
         """Give the index of each segment that has one."""
         return [segment.index(runner) for segment in self.segments if segment.n_indexed]
-
-
-def is_among(numbers: np.ndarray, ordered: np.ndarray) -> np.ndarray:
-    """Mark the numbers that a sorted array holds."""
-    if not len(ordered):
-        return np.zeros(len(numbers), dtype=bool)
-    return ordered.take(np.searchsorted(ordered, numbers), mode="clip") == numbers

@@ -7,16 +7,14 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.fingerprints import fingerprints
+from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import Rows, stack_rows
 from sklearn_lsh._utils.state import require, stored_array
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._clusters import Links
+from sklearn_lsh.neighbors._clusters import NO_LINKS, Links
 from sklearn_lsh.neighbors._collection import Collection
 from sklearn_lsh.neighbors._copies import first_copies, known_among
 from sklearn_lsh.neighbors._gather import search
-from sklearn_lsh.neighbors._segment import NO_ROWS
-
-_NO_LINKS = Links(NO_ROWS, NO_ROWS, np.empty(0))
 
 
 class Duplicates(NamedTuple):
@@ -34,7 +32,7 @@ class Duplicates(NamedTuple):
     @classmethod
     def none(cls) -> "Duplicates":
         """Know of no rows."""
-        return cls(NO_ROWS, NO_ROWS, _NO_LINKS, np.empty(0, dtype=np.uint64))
+        return cls(NO_ROWS, NO_ROWS, NO_LINKS, np.empty(0, dtype=np.uint64))
 
     def with_rows(
         self, rows: Rows, collection: Collection | None, runner: Runner
@@ -106,7 +104,7 @@ def links_of_newest(collection: Collection, n_new: int, request: Request, runner
         colliding = collection.segments[0].index(runner).may_have_neighbours(request)
         chosen = colliding[colliding >= chosen[0]]
     if not len(chosen):
-        return _NO_LINKS
+        return NO_LINKS
     queries = None if len(chosen) == len(collection) else collection.take(chosen)
     pairs, distances, _ = search(collection, queries, request, runner)
     later = chosen[pairs.queries]

@@ -8,12 +8,13 @@ from typing import Any, Self
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.equality import same
 from sklearn_lsh._utils.estimator import atomic
-from sklearn_lsh._utils.rows import like
+from sklearn_lsh._utils.rows import DenseRows, Rows, like
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._collection import Collection
-from sklearn_lsh.neighbors._growing import GrowingEstimator, own_copy, same
+from sklearn_lsh.neighbors._growing import GrowingEstimator
 from sklearn_lsh.neighbors._plan import Wishes
 
 
@@ -37,7 +38,7 @@ class EditableIndex(GrowingEstimator):
         metric, runner = self._metric(), Runner.of(self)
         wishes = self._wishes_for(metric)
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
-        self._start(metric.fitted(rows), own_copy(rows) if copy else rows.owned(), wishes)
+        self._start(metric.fitted(rows), _own_copy(rows) if copy else rows.owned(), wishes)
         return self
 
     @atomic
@@ -70,7 +71,7 @@ class EditableIndex(GrowingEstimator):
         if not self.__sklearn_is_fitted__():
             return self._fit(X, copy=True)
         runner = Runner.of(self)
-        rows = own_copy(self._next_batch(X, runner))
+        rows = _own_copy(self._next_batch(X, runner))
         self._keep(self._collection.add(rows, self._wishes_now, runner))
         return self
 
@@ -182,6 +183,11 @@ class EditableIndex(GrowingEstimator):
         if coder is None or not coder.is_ours or coder.envelope is not None:
             return False
         return same((self.K_, self.L_, self.hasher_), (other.K_, other.L_, other.hasher_), vars)
+
+
+def _own_copy(rows: Rows) -> Rows:
+    """Copy a batch, dense or not: the caller may well fill the same array with the next one."""
+    return DenseRows(rows.values.copy()) if isinstance(rows, DenseRows) else rows.owned()
 
 
 def _check_indices(indices: Any, n_rows: int) -> np.ndarray:

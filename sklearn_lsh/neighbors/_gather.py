@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.pairs import Pairs, is_among
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._answers import EXACT, STEPS, Answers, Request, merge
 from sklearn_lsh.neighbors._batches import search_in_batches
-from sklearn_lsh.neighbors._collection import FEW_DEAD, Collection, is_among
+from sklearn_lsh.neighbors._collection import FEW_DEAD, Collection
 from sklearn_lsh.neighbors._index import Index
 
 
@@ -70,16 +70,7 @@ class _Part:
         short = np.flatnonzero((answers.pairs.sizes < request.k) & (found.pairs.sizes == k))
         if k == most or not len(short):
             return answers
-        return _amend(answers, short, self._fetch(queries[short], request, 4 * k))
-
-
-def _amend(answers: Answers, chosen: np.ndarray, better: Answers) -> Answers:
-    """Replace the answers of some queries, whose effort is then that of both."""
-    source = np.arange(answers.pairs.n_queries)
-    source[chosen] = len(source) + np.arange(len(chosen))
-    amended = Answers.stack([answers, better]).take(source)
-    amended.effort[chosen] += answers.effort[chosen]
-    return amended
+        return answers.amended(short, self._fetch(queries[short], request, 4 * k))
 
 
 def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answers:
@@ -94,7 +85,7 @@ def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answ
     if not sizes or not len(short := np.flatnonzero(np.sum(sizes, axis=0) < request.k)):
         return answers
     exact = [replace(part, index=part.index.exactly()) for part in parts]
-    return _amend(answers, short, _search_parts(exact, queries[short], request))
+    return answers.amended(short, _search_parts(exact, queries[short], request))
 
 
 class _Whole:

@@ -1,19 +1,16 @@
 """What the estimators that keep their rows share: they grow, and they are stored."""
 
 import copy
-from collections.abc import Callable, Mapping
-from itertools import repeat
 from typing import Any
 
-import numpy as np
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
+from sklearn_lsh._utils.equality import same
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.plain import plain_rows
-from sklearn_lsh._utils.rows import DenseRows, Rows, like
+from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import get_metric
@@ -21,30 +18,6 @@ from sklearn_lsh.neighbors._collection import Collection
 from sklearn_lsh.neighbors._plan import Wishes
 from sklearn_lsh.neighbors._search_base import SearchEstimator
 from sklearn_lsh.neighbors._stored import collection_state, read_collection
-
-
-def _settings(estimator: Any) -> dict[str, Any]:
-    return estimator.get_params(deep=False) | {"n_jobs": None, "verbose": False}
-
-
-def same(left: Any, right: Any, describe: Callable[[Any], Any] = _settings) -> bool:
-    """Compare values, which may hold arrays, and estimators, of which ``describe`` counts."""
-    if left is right:
-        return True
-    if isinstance(left, BaseEstimator):
-        return type(left) is type(right) and same(describe(left), describe(right), describe)
-    if isinstance(left, Mapping) and isinstance(right, Mapping):
-        return left.keys() == right.keys() and all(same(left[k], right[k], describe) for k in left)
-    if isinstance(left, list | tuple) and isinstance(right, list | tuple):
-        return len(left) == len(right) and all(map(same, left, right, repeat(describe)))
-    if isinstance(left, np.ndarray) or isinstance(right, np.ndarray):
-        return np.array_equal(left, right)
-    return bool(left == right)
-
-
-def own_copy(rows: Rows) -> Rows:
-    """Copy a batch, dense or not: the caller may well fill the same array with the next one."""
-    return DenseRows(rows.values.copy()) if isinstance(rows, DenseRows) else rows.owned()
 
 
 class GrowingEstimator(SearchEstimator, Estimator):

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.lazy import Once
+from sklearn_lsh._utils.pairs import is_among
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option, check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, column_dtype, frozen
 from sklearn_lsh._utils.state import MappedArray, confirm, fields_of, require, stored_array
@@ -19,7 +20,7 @@ from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._caches import cache_of, finder_from
 from sklearn_lsh.neighbors._coder import Coder, check_hasher
-from sklearn_lsh.neighbors._collection import Collection, is_among
+from sklearn_lsh.neighbors._collection import Collection
 from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import MAX_TABLE_HASHES, Budget, Plan
 from sklearn_lsh.neighbors._segment import Segment, plan_for
