@@ -34,6 +34,8 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     _family: Hashable = None
     #: ``_hash`` gives single bits, as uint8. Otherwise it gives int64.
     _one_bit = False
+    #: Sketches rank alike only within a range of rows, which ``_range_scales`` tells apart.
+    _has_ranges = False
 
     def __init__(
         self,
@@ -79,6 +81,11 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     @abstractmethod
     def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
         """Estimate the work for each entry and for each row, in steps of about a nanosecond."""
+
+    @property
+    def _is_dependent(self) -> bool:
+        """Whether a row's codes depend on each other, so that the S-curve is only nearly right."""
+        return False
 
     # What the search and the combinators call.
 

@@ -77,6 +77,7 @@ class KreinHasher(Hasher):
     """Asymmetric sign hashes over ranges of norm, around a kernel's explicit features."""
 
     _one_bit = True
+    _has_ranges = True
     n_ranges: int
 
     # What a kernel provides.

@@ -107,6 +107,11 @@ class Coder:
             least = self.hasher._after_shortening(self.hasher._least_agreement(queries, reach))
         return np.minimum(np.maximum(least, np.zeros(len(queries))), 1.0)
 
+    def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
+        """The same for one bit of a sketch."""
+        least = self.least_agreement(queries, metric, radius)
+        return least if self._ours._code_bits == 1 else (1 + least) / 2
+
     @property
     def _spare_tables(self) -> int:
         """The tables that make up for codes that depend on each other.
@@ -115,7 +120,7 @@ class Coder:
         agrees less often than the S-curve says, and one of many more often; in simulations the
         loss, which shows in up to three tables, never reaches the worth of one.
         """
-        return int(getattr(self.hasher, "_is_dependent", False))
+        return int(self._ours._is_dependent)
 
     def table_recall(self, agreement: Any, K: int, L: int) -> Any:
         """Give the chance, at worst, that a pair with this agreement shares a key."""
@@ -127,8 +132,3 @@ class Coder:
         """Give the least L at which :meth:`table_recall` reaches ``recall``."""
         needed = tries_needed(agreement**K, recall) + self._spare_tables
         return np.where(1 - K * (1 - agreement) >= recall, 1.0, needed)
-
-    def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
-        """The same for one bit of a sketch."""
-        least = self.least_agreement(queries, metric, radius)
-        return least if self._ours._code_bits == 1 else (1 + least) / 2

@@ -7,7 +7,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.hashers._krein import KreinHasher
+from sklearn_lsh.hashers._parts import as_ours
 from sklearn_lsh.index._sketches import Cells
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
@@ -24,7 +24,7 @@ _RESOLUTION = 64
 
 def has_ranges(hasher: Any) -> bool:
     """Tell whether a hasher's sketches need this finder."""
-    return isinstance(hasher, KreinHasher)
+    return as_ours(hasher)._has_ranges
 
 
 def _levels(scales: np.ndarray, n_bits: int) -> np.ndarray:
