@@ -89,8 +89,8 @@ class Plan:
     budgets: tuple[Budget, ...] = ()
 
     def budget(self, k: int) -> Budget | None:
-        """Give the least budget that covers ``k`` neighbours."""
-        return next((budget for budget in self.budgets if budget.k >= k), None)
+        """Give the least budget that covers ``k`` neighbours. A radius, whose k is 0, has none."""
+        return next((budget for budget in self.budgets if budget.k >= k > 0), None)
 
 
 @functools.lru_cache(maxsize=4096)

@@ -56,7 +56,7 @@ class RangeFinder(DistinctFinder):
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         # No pair agrees in over half its bits, so a promise for every pair within a radius would
         # let most rows through. The exact search takes those requests.
-        return np.full(len(queries), bool(request.k and self.plan.budget(request.k)))
+        return np.full(len(queries), self.plan.budget(request.k) is not None)
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         budget = self.plan.budget(request.k)

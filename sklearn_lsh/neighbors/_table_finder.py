@@ -74,13 +74,13 @@ class TableFinder(Finder):
         steps += self.coder.cost(queries.rows) + LOOKUP_COST * self.L
         for group, pairs, bits in self.collisions(queries.rows):
             steps[group] += pairs.sizes * (LIST_COST + FILTER_COST * self.plan.filtered)
-            yield (
-                self._filter(queries[group], pairs, bits, request) if self.plan.filtered else pairs
-            )
+            if self.plan.filtered:
+                pairs = self._filter(queries[group], pairs, bits, request)
+            yield pairs
 
     def _filter(self, queries: Points, pairs: Pairs, bits: np.ndarray, request: Request) -> Pairs:
         n_bits = min(self.coder.n_hashes, FILTER_BITS)
-        if budget := self.plan.budget(request.k) if request.k else None:
+        if budget := self.plan.budget(request.k):
             return keep_nearest(pairs, bits, budget.count, n_bits)
         least = self.coder.least_bit_agreement(queries.rows, self.metric, request.radius)
         cuts = bits_allowed(least, n_bits, split_recall(self.plan.recall or 1.0, True)[1])
