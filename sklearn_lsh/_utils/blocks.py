@@ -1,6 +1,5 @@
 """Long work in short blocks: threads, a progress bar, and a chance for Ctrl-C between blocks."""
 
-import numbers
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -10,7 +9,7 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 
 from sklearn_lsh._utils.callbacks import report_blocks
-from sklearn_lsh._utils.parameters import check_integer
+from sklearn_lsh._utils.parameters import check_integer, is_integer
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -61,8 +60,7 @@ class Runner:
     @classmethod
     def checked(cls, n_jobs: Any, verbose: Any = False) -> "Runner":
         """Check ``n_jobs`` and ``verbose`` as a user gave them."""
-        is_integer = isinstance(n_jobs, numbers.Integral) and not isinstance(n_jobs, bool)
-        if n_jobs is not None and not (is_integer and n_jobs != 0):
+        if n_jobs is not None and not (is_integer(n_jobs) and n_jobs != 0):
             raise ValueError(f"n_jobs must be None or an integer other than 0; got {n_jobs!r}.")
         if not isinstance(verbose, bool | np.bool_):
             check_integer("verbose", verbose, 0)

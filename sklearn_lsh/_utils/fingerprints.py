@@ -6,9 +6,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.mixing import STEP, draw, mix
-from sklearn_lsh._utils.rows import SparseRows, frozen
-
-NO_VALUES = frozen(np.empty(0))
+from sklearn_lsh._utils.rows import SparseRows
 
 
 @kernel
@@ -30,7 +28,7 @@ def _fingerprint(
 
 def fingerprints(rows: SparseRows, runner: Runner) -> np.ndarray:
     """Give a 64-bit hash of each whole row."""
-    values = NO_VALUES if rows.values is None else rows.values
+    values = rows.values_or_empty
     out = np.empty(len(rows), dtype=np.uint64)
     runner.for_size(len(rows.columns)).map(
         lambda block: _fingerprint(rows[block].starts, rows.columns, values, out[block]),

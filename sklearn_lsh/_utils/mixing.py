@@ -4,13 +4,13 @@ Stored codes depend on these functions, so their results may never change.
 """
 
 import functools
-import numbers
 from typing import Any
 
 import numpy as np
 from sklearn.utils import check_random_state
 
 from sklearn_lsh._utils.jit import inline
+from sklearn_lsh._utils.parameters import is_integer
 
 #: The step between the states of one stream: 2^64 over the golden ratio.
 STEP = np.uint64(0x9E3779B97F4A7C15)
@@ -81,8 +81,7 @@ def resolve_seed(random_state: Any) -> int:
         return int(random_state.integers(2**32))
     if random_state is None or isinstance(random_state, np.random.RandomState):
         return int(check_random_state(random_state).randint(2**32, dtype=np.int64))
-    is_integer = isinstance(random_state, numbers.Integral) and not isinstance(random_state, bool)
-    if is_integer and 0 <= int(random_state) < 2**64:
+    if is_integer(random_state) and 0 <= int(random_state) < 2**64:
         return int(random_state)
     raise ValueError(
         "random_state must be None, an integer from 0 to 2**64 - 1, a RandomState or a "

@@ -14,9 +14,14 @@ def _is_number(value: Any, kind: type) -> bool:
     return isinstance(value, kind) and not isinstance(value, bool)
 
 
+def is_integer(value: Any) -> bool:
+    """Tell an integer of any type from everything else, booleans included."""
+    return _is_number(value, numbers.Integral)
+
+
 def check_integer(name: str, value: Any, low: int = 1, high: int | None = None) -> int:
     """Return ``value`` if it is an integer from ``low`` to ``high``."""
-    if _is_number(value, numbers.Integral) and low <= value and (high is None or value <= high):
+    if is_integer(value) and low <= value and (high is None or value <= high):
         return int(value)
     allowed = f"of at least {low}" if high is None else f"from {low} to {high:,}"
     raise ValueError(f"{name} must be an integer {allowed}; got {value!r}.")

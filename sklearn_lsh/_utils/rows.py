@@ -24,6 +24,9 @@ def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     return view
 
 
+_NO_VALUES = frozen(np.empty(0))
+
+
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     """Give zeroed 64-bit words that start on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
@@ -115,6 +118,11 @@ class SparseRows:
     def weights(self) -> np.ndarray:
         """``values``, with ones standing in for those of sets."""
         return frozen(np.ones(len(self.columns))) if self.values is None else self.values
+
+    @property
+    def values_or_empty(self) -> np.ndarray:
+        """``values``, or for sets an empty array of their type, so that one kernel serves both."""
+        return _NO_VALUES if self.values is None else self.values
 
     def blocks(self, budget: float, per_row: float = 1.0) -> list[slice]:
         """Cut the rows into slices of about ``budget`` entries, a row adding ``per_row``."""

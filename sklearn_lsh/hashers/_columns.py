@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_lsh._utils.fingerprints import NO_VALUES
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.rows import DenseRows, Rows, Selection, SparseRows, starts_of
 from sklearn_lsh._utils.validation import Domain, as_rows
@@ -120,7 +119,7 @@ def _copy_span(
 def _span(rows: SparseRows, low: int, high: int) -> SparseRows:
     room = rows.starts[-1] - rows.starts[0]
     starts, columns = np.zeros(len(rows) + 1, dtype=np.int64), np.empty(room, rows.columns.dtype)
-    given = NO_VALUES if rows.values is None else rows.values
+    given = rows.values_or_empty
     values = np.empty(room if len(given) else 0)
     _copy_span(rows.starts, rows.columns, given, low, high, starts, columns, values)
     kept = None if rows.values is None else values[: starts[-1]]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.fingerprints import NO_VALUES, fingerprints
+from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.rows import SparseRows
 
@@ -42,5 +42,5 @@ def first_copies(rows: SparseRows, runner: Runner, prints: np.ndarray | None = N
     repeated = np.flatnonzero(np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]))
     _, lowest, which = np.unique(prints[repeated], return_index=True, return_inverse=True)
     first[repeated] = repeated[lowest][which]
-    _confirm(rows.starts, rows.columns, NO_VALUES if rows.values is None else rows.values, first)
+    _confirm(rows.starts, rows.columns, rows.values_or_empty, first)
     return first
