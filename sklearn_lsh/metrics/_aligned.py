@@ -94,4 +94,4 @@ def _is_narrow(queries: DenseRows) -> bool:
 
 def merge_cost(rows: Rows) -> float:
     """Estimate the work of fetching and aligning one pair."""
-    return 40 + rows.mean_size * (0.4 if isinstance(rows, DenseRows) else 5.0)
+    return 40 + rows.mean_size * (0.7 if isinstance(rows, DenseRows) else 5.0)

@@ -19,7 +19,7 @@ _LENGTHS = (512, 1024, 2048, 4096)
 #: The shares of the cells that a k-neighbour search may scan.
 _SHARES = tuple(2.0 ** (-step / 2) for step in range(19))
 #: The share that a draft expects to scan, before there are cells to measure it on.
-_USUAL_SHARE = 0.15
+_USUAL_SHARE = 0.1
 
 
 class SketchDraft(NamedTuple):
