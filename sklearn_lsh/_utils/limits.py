@@ -6,6 +6,8 @@ MAX_PAIRS = 2**30
 MAX_TABLE_ENTRIES = 2**33
 #: The numbers that one call of a hasher gives, at up to 8 bytes each.
 MAX_CODES = 2**33
+#: The names of one-hot columns, at about 100 bytes each.
+MAX_NAMES = 2**22
 
 
 def check_size(size: float, limit: int, what: str, advice: str) -> None:

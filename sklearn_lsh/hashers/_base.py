@@ -10,7 +10,7 @@ from sklearn.utils.validation import check_array, check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.estimator import Estimator, atomic, make_csr
-from sklearn_lsh._utils.limits import MAX_CODES, check_size
+from sklearn_lsh._utils.limits import MAX_CODES, MAX_NAMES, check_size
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
@@ -234,6 +234,24 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         # Each block prepares the rows on the right anew, so it has at least 128 queries.
         Runner.of(self).map(fill, even_blocks(len(left), max(128, 2**18 / len(right))), "Comparing")
         return out
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of :meth:`transform`, by the class and a number.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            Only checked against the names seen in ``fit``.
+
+        Returns
+        -------
+        ndarray of str
+            The names. More than 2**22 one-hot columns are refused.
+        """
+        # scikit-learn asks for all names whenever a notebook shows a fitted estimator.
+        if self.encode == "onehot":
+            check_size(self._n_features_out, MAX_NAMES, "names", "Lower n_bits or n_hashes.")
+        return super().get_feature_names_out(input_features)
 
     def _check_parameters(self) -> None:
         check_integer("n_hashes", self.n_hashes, 1, MAX_HASHES)
