@@ -29,7 +29,7 @@ class SignSketch(Hasher):
     centre, so that points on one ray from it differ too. Bits agree with chance ``1 - angle / π``
     for the angle between the points so moved.
 
-    Its codes serve one index, and are not for storing.
+    A saved index holds its codes, so if they change, rename ``_CELLS`` in ``neighbors/_caches.py``.
     """
 
     _one_bit = True

@@ -1,7 +1,5 @@
 """How many candidates to verify, measured on the sample with the real sketches."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from sklearn_lsh.neighbors._plan import Budget
@@ -38,16 +36,17 @@ def measure_budgets(
     sample: Sample,
     recall: float,
     ranks_by_share: dict[float, np.ndarray],
-    scan_cost: Callable[[float], float],
+    full_scan: float,
 ) -> tuple[tuple[Budget, ...], float]:
     """Choose the cheapest budget for each k that can have one; give the first's recall too.
 
     ``ranks_by_share`` has the rank of every true neighbour if that share of cells is scanned.
+    Scanning them all takes ``full_scan`` steps.
     """
     budgets, expected = [], []
     for k in sample.ladder:
         options = [
-            (scan_cost(share) + least[0] * sample.pair_cost, share, *least)
+            (share * full_scan + least[0] * sample.pair_cost, share, *least)
             for share, ranks in ranks_by_share.items()
             if (least := least_count(sample, ranks[:, :k], recall))
         ]

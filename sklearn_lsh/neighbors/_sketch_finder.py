@@ -43,7 +43,7 @@ class SketchFinder(Finder):
 
     def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
         # Queries of one cell verify much the same rows, and fetching those is most of the work.
-        budget = self.plan.budget(request.k) if request.k else None
+        budget = self.plan.budget(request.k)
         if budget is None or len(queries) < 4 * len(self.cells.centres):
             return None
         if budget.count * self.metric.pair_cost(self.points) < 4 * self.coder.cost(queries):
@@ -54,7 +54,7 @@ class SketchFinder(Finder):
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         words = self.coder.sketches(queries.rows, SERIAL, queries=True)
         visits, n_bits = self.cells.by_nearness(words), self.coder.n_hashes
-        if budget := self.plan.budget(request.k) if request.k else None:
+        if budget := self.plan.budget(request.k):
             visits = visits[:, : int(np.ceil(budget.share * visits.shape[1] - 1e-9))]
             count, cuts = budget.count, np.full(len(queries), np.iinfo(np.int64).max)
         else:

@@ -37,7 +37,7 @@ class SketchDraft(NamedTuple):
             n_cells = len(finder.cells.centres)
             by_share = {s: np.where(cell_ranks < s * n_cells, ranks, NEVER) for s in _SHARES}
             full_scan = sample.n_rows * self.coder.n_hashes * BIT_COST
-            budgets, expected = measure_budgets(sample, wishes.recall, by_share, full_scan.__mul__)
+            budgets, expected = measure_budgets(sample, wishes.recall, by_share, full_scan)
             finder.plan = replace(plan, budgets=budgets, expected_recall=expected)
         return finder
 

@@ -58,7 +58,7 @@ class TableDraft(NamedTuple):
         finder = TableFinder.build(sample.metric, sample.points, plan, runner)
         if wishes.request.k:
             budgets, expected = measure_budgets(
-                sample, wishes.recall, {1.0: _ranks(sample, finder)}, float
+                sample, wishes.recall, {1.0: _ranks(sample, finder)}, full_scan=0.0
             )
             budgets = budgets or (Budget(sample.ladder[0], sample.n_rows),)
             finder.plan = replace(
