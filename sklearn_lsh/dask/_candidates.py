@@ -14,7 +14,6 @@ from sklearn_lsh.dask._links import COPY, Clusters
 from sklearn_lsh.index._tables import table_keys
 from sklearn_lsh.neighbors._clusters import Links
 from sklearn_lsh.neighbors._copies import first_copies
-from sklearn_lsh.theory._banding import any_of
 
 #: The bytes that one row sends for one table: the key, its position and its stamp.
 KEY_BYTES = 16
@@ -84,11 +83,11 @@ def _keys(rows: Rows, job: Job) -> np.ndarray:
 def _is_served(rows: Rows, job: Job) -> np.ndarray:
     """Mark the rows that the tables pair with each similar row at the promised recall."""
     plan = job.plan
-    assert plan.coder and plan.K
+    assert plan.coder and plan.K and plan.L
     if plan.recall is None:
         return np.ones(len(rows), dtype=bool)
     least = plan.coder.least_agreement(rows, job.metric, job.request.radius)
-    return any_of(least**plan.K, plan.L) >= plan.recall - 1e-12
+    return plan.coder.table_recall(least, plan.K, plan.L) >= plan.recall - 1e-12
 
 
 def pair_buckets(frame: pd.DataFrame, crowd: float) -> tuple[np.ndarray, Crowds]:

@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
-from sklearn_lsh._utils.parameters import check_option, check_real
+from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.dask._base import DaskEstimator
 from sklearn_lsh.dask._candidates import (
     KEY_BYTES,
@@ -24,10 +24,9 @@ from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_cl
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
 from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
-from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._clusters import connected_leaders, greedy_leaders
+from sklearn_lsh.neighbors._clusters import LINKAGES, connected_leaders
+from sklearn_lsh.neighbors._requests import threshold_request
 
-_LINKAGES = {"connected": connected_leaders, "greedy": greedy_leaders}
 #: Under connected linkage, not all pairs are listed in a bucket of more distinct rows than this.
 _CROWD = 16
 
@@ -151,14 +150,8 @@ class DaskDeduplicator(DaskEstimator):
             The fitted estimator.
         """
         metric, runner = self._metric(), Runner.of(self)
-        if not metric.has_similarity:
-            raise ValueError(
-                f"metric={self.metric!r} has no similarity of 1 - distance, which "
-                "DaskDeduplicator needs. Use DaskLSHNeighbors with a radius instead."
-            )
-        check_option("linkage", self.linkage, _LINKAGES)
-        threshold = check_real("threshold", self.threshold, 0, 1, "(]")
-        wishes = self._wishes(Request(radius=metric.widen(1 - threshold)), metric)
+        check_option("linkage", self.linkage, LINKAGES)
+        wishes = self._wishes(threshold_request(self, metric, "DaskLSHNeighbors"), metric)
         check_vectorizer(self.vectorizer)
         partitions, seed = partitions_of(X, self.vectorizer), resolve_seed(self.random_state)
         reader = Reader(metric.domain, self.vectorizer)
@@ -219,7 +212,7 @@ class DaskDeduplicator(DaskEstimator):
             crowds = (bucket[1] for bucket, n in zip(buckets, n_crowded, strict=True) if n)
             rest = hold((task(pair_crowds, crowd, so_far) for crowd in crowds), self.verbose)
             add(verify_candidates(job, partitions, rest, self.verbose))
-        return hold([task(find_clusters, links, _LINKAGES[self.linkage])])[0], list(sizes)
+        return hold([task(find_clusters, links, LINKAGES[self.linkage])])[0], list(sizes)
 
     def _hash(
         self, job: Job, partitions: list[Task], crowd: float

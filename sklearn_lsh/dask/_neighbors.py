@@ -11,16 +11,16 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic, make_csr
 from sklearn_lsh._utils.mixing import resolve_seed
-from sklearn_lsh._utils.parameters import check_integer, check_option, check_real
+from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.dask._base import DaskEstimator
 from sklearn_lsh.dask._indexing import build_shards
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, column_names, partitions_of
-from sklearn_lsh.dask._shards import NO_ANSWERS, Search
+from sklearn_lsh.dask._shards import Search
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, shared, task
 from sklearn_lsh.neighbors._answers import Answers, Request
+from sklearn_lsh.neighbors._requests import GRAPH_MODES, planned_request, radius_request
 
-_MODES = ("distance", "connectivity")
 #: The entries in one block of the queries that come from memory.
 _BLOCK_ENTRIES = 2**21
 
@@ -137,11 +137,8 @@ class DaskLSHNeighbors(DaskEstimator):
             The fitted estimator.
         """
         metric = self._metric()
-        # One more than n_neighbors, as a search among the fitted rows needs.
-        request = Request(check_integer("n_neighbors", self.n_neighbors) + 1)
-        if self.radius is not None:
-            request = Request(radius=metric.widen(check_real("radius", self.radius)))
-        wishes, seed = self._wishes(request, metric), resolve_seed(self.random_state)
+        wishes = self._wishes(planned_request(self, metric), metric)
+        seed = resolve_seed(self.random_state)
         check_vectorizer(self.vectorizer)
         built = build_shards(self, partitions_of(X, self.vectorizer), metric, wishes, seed)
         self._shards, self._fitted_metric, self._plan, n_features = built
@@ -269,19 +266,17 @@ class DaskLSHNeighbors(DaskEstimator):
 
     def _within(self, radius: float | None) -> Request:
         check_is_fitted(self)
-        if (radius := self.radius if radius is None else radius) is None:
-            raise ValueError("No radius is set; pass one to this call or to DaskLSHNeighbors.")
-        return Request(radius=self._fitted_metric.widen(check_real("radius", radius)))
+        return radius_request(self, self._fitted_metric, radius)
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
-        check_option("mode", mode, _MODES)
+        check_option("mode", mode, GRAPH_MODES)
         shape = partial(_as_graph, mode=mode, n_rows=self.n_samples_fit_)
         return self._search(X, request)(shape, self.n_samples_fit_)
 
     def _search(self, X: Any, request: Request) -> Callable[..., Any]:
         """Run the search. Give a function that shapes its answers, here or on the workers."""
         runner = Runner.of(self)
-        asked = request._replace(k=request.k and request.k + 1) if X is None else request
+        asked = request.with_self() if X is None else request
         search = Search(asked, self._plan, runner.quiet)
         blocks = self._shards.search(self._queries(X), search, runner.verbose)
         if X is not None and not dask.is_dask_collection(X):
@@ -294,7 +289,7 @@ class DaskLSHNeighbors(DaskEstimator):
                 task(_without_self, *at, request.k) for at in zip(blocks, firsts, strict=True)
             ]
         return lambda shape, *width: as_array(
-            [task(shape, block) for block in blocks], sizes, shape(NO_ANSWERS), *width
+            [task(shape, block) for block in blocks], sizes, shape(Answers.none(0)), *width
         )
 
     def _queries(self, X: Any) -> list[Task]:

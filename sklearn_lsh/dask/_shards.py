@@ -10,7 +10,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows, starts_of
+from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Answers, Request, merge
@@ -19,8 +19,6 @@ from sklearn_lsh.neighbors._plan import Plan
 
 #: The answers that one task merges.
 _FAN_IN = 16
-_NO_ROWS = np.empty(0, dtype=np.int64)
-NO_ANSWERS = Answers(Pairs(starts_of(_NO_ROWS), _NO_ROWS), np.empty(0), np.empty((0, 3)))
 
 
 class Search(NamedTuple):
@@ -74,7 +72,7 @@ class Shards:
         again = [task(_pick, blocks[number], shorts[number]) for number in numbers]
         exact = self._search(again, search._replace(plan=Plan()))
         for number, answers in zip(numbers, exact, strict=True):
-            found[number] = task(_replace, found[number], shorts[number], answers)
+            found[number] = task(Answers.amended, found[number], shorts[number], answers)
         return hold(found, verbose) if numbers else found
 
     def _search(self, blocks: Sequence[Task], search: Search) -> list[Task]:
@@ -106,7 +104,7 @@ def _rows_of(index: Index | None) -> Rows | None:
 
 def _search_shard(index: Index, first: int, queries: Rows | None, search: Search) -> Answers:
     if queries is None or not len(queries):
-        return NO_ANSWERS
+        return Answers.none(0)
     request, plan, runner = search
     finder: Any = None
     if plan.algorithm != "exact":
@@ -124,9 +122,3 @@ def _short_of(answers: Answers, k: int) -> np.ndarray:
 
 def _pick(rows: Rows, chosen: np.ndarray) -> Rows:
     return rows[chosen]
-
-
-def _replace(answers: Answers, queries: np.ndarray, better: Answers) -> Answers:
-    source = np.arange(answers.pairs.n_queries)
-    source[queries] = len(source) + np.arange(len(queries))
-    return Answers.stack([answers, better]).take(source)
