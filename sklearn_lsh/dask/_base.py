@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh.dask._partitions import column_names
 from sklearn_lsh.neighbors._search_base import SearchEstimator
 
 
-class DaskEstimator(SearchEstimator, Estimator):
+class DaskEstimator(SearchEstimator):
     """An estimator whose fitted state lies on the workers, and so cannot be stored."""
 
     vectorizer: Any
@@ -31,7 +30,6 @@ class DaskEstimator(SearchEstimator, Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        self._describe_input(tags)
         tags.input_tags.two_d_array = False  # Arrays in memory are for the other estimators.
         tags.input_tags.string = self.vectorizer is not None
         return tags

@@ -7,7 +7,6 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.equality import same
-from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.plain import plain_rows
 from sklearn_lsh._utils.rows import Rows, like
@@ -20,7 +19,7 @@ from sklearn_lsh.neighbors._search_base import SearchEstimator
 from sklearn_lsh.neighbors._stored import collection_state, read_collection
 
 
-class GrowingEstimator(SearchEstimator, Estimator):
+class GrowingEstimator(SearchEstimator):
     """Keeps a :class:`Collection`, and the parameters that its rows were read with."""
 
     #: The parameters that cannot change from one batch to the next.
@@ -88,8 +87,3 @@ class GrowingEstimator(SearchEstimator, Estimator):
             )
             self._fitted_with = given
             self._keep(read_collection(fitted["index"], metric, self.n_features_in_))
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        self._describe_input(tags)
-        return tags
