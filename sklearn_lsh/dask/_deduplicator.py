@@ -19,9 +19,10 @@ from sklearn_lsh.dask._candidates import (
     pair_crowds,
 )
 from sklearn_lsh.dask._exchange import exchange
-from sklearn_lsh.dask._job import Job, plan_job
+from sklearn_lsh.dask._job import Job
 from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
+from sklearn_lsh.dask._planning import plan_job
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
 from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
 from sklearn_lsh.neighbors._clusters import LINKAGES, connected_leaders
