@@ -5,14 +5,10 @@ import inspect
 from collections.abc import Callable
 from typing import Any, SupportsIndex, TypeVar, cast
 
-import numpy as np
-from scipy import sparse
-from sklearn import get_config
 from sklearn.base import BaseEstimator
 
 from sklearn_lsh._utils.callbacks import CallbackSupportMixin, reporting
 from sklearn_lsh._utils.parameters import check_integer
-from sklearn_lsh._utils.rows import column_dtype
 from sklearn_lsh._utils.state import FORMAT_VERSION, blank, migrate, require, stored_name
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -100,12 +96,3 @@ def atomic(method: Method) -> Method:
             raise
 
     return cast(Method, guarded)
-
-
-def make_csr(values: np.ndarray, columns: np.ndarray, starts: np.ndarray, n_columns: int) -> Any:
-    """Wrap arrays in the sparse type that scikit-learn is set to return, in their own order."""
-    wants_array = get_config().get("sparse_interface") == "sparray"
-    dtype = column_dtype(max(n_columns, len(columns), len(starts)))
-    arrays: Any = (values, columns.astype(dtype, copy=False), starts.astype(dtype, copy=False))
-    container = sparse.csr_array if wants_array else sparse.csr_matrix
-    return container(arrays, shape=(len(starts) - 1, n_columns))

@@ -9,8 +9,9 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.estimator import atomic, make_csr
+from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
+from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.dask._base import DaskEstimator

@@ -9,9 +9,10 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin, clon
 from sklearn.utils.validation import check_array, check_is_fitted
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
-from sklearn_lsh._utils.estimator import Estimator, atomic, make_csr
+from sklearn_lsh._utils.estimator import Estimator, atomic
 from sklearn_lsh._utils.limits import MAX_CODES, MAX_NAMES, check_size
 from sklearn_lsh._utils.mixing import resolve_seed
+from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.state import require

@@ -19,9 +19,9 @@ from scipy import sparse
 from scipy.special import ndtri
 
 from sklearn_lsh._utils.blocks import even_blocks
-from sklearn_lsh._utils.estimator import make_csr
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.mixing import STEP, mix_array, salt
+from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows, frozen
 from sklearn_lsh.hashers._base import Hasher

@@ -7,7 +7,8 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Bunch
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.estimator import atomic, make_csr
+from sklearn_lsh._utils.estimator import atomic
+from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric

@@ -8,7 +8,8 @@ import numpy as np
 from sklearn.base import TransformerMixin
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.estimator import Estimator, make_csr
+from sklearn_lsh._utils.estimator import Estimator
+from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
 from sklearn_lsh._utils.rows import column_dtype, starts_of
 from sklearn_lsh.text._columns import distinct_columns
