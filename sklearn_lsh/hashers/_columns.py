@@ -71,6 +71,11 @@ def _positions(wanted: list[str], names: Any) -> np.ndarray:
     return np.array([position_of[name] for name in wanted], dtype=np.int64)
 
 
+def width_of(chosen: Selection, n_features: int) -> int:
+    """Give the number of resolved columns."""
+    return len(range(n_features)[chosen] if isinstance(chosen, slice) else chosen)
+
+
 def is_everything(chosen: Selection, n_features: int) -> bool:
     """Tell whether resolved columns leave the rows as they are."""
     return isinstance(chosen, slice) and chosen == slice(0, n_features, 1)
@@ -130,17 +135,17 @@ def _select_sparse(rows: SparseRows, chosen: Selection) -> SparseRows:
     """Pick columns in memory that does not grow with the width, unlike SciPy's indexing."""
     if isinstance(chosen, slice) and chosen.step == 1:
         return _span(rows, chosen.start, chosen.stop)
-    rows = rows.trimmed()
+    rows, width = rows.trimmed(), width_of(chosen, rows.n_features)
     if isinstance(chosen, slice):
-        width = len(range(rows.n_features)[chosen])
         positions, rests = np.divmod(rows.columns.astype(np.int64) - chosen.start, chosen.step)
         is_kept = (rests == 0) & (positions >= 0) & (positions < width)
     else:
-        width, order = len(chosen), np.argsort(chosen)
+        order = np.argsort(chosen)
         positions = order[np.searchsorted(chosen[order], rows.columns) % width]
         is_kept = chosen[positions] == rows.columns
     starts, kept = starts_of(is_kept)[rows.starts], np.flatnonzero(is_kept)
-    if chosen.step < 0 if isinstance(chosen, slice) else (np.diff(chosen) < 0).any():
+    is_reordered = chosen.step < 0 if isinstance(chosen, slice) else (np.diff(chosen) < 0).any()
+    if is_reordered:
         owners = np.repeat(np.arange(len(rows)), np.diff(starts))
         kept = kept[np.lexsort((positions[kept], owners))]
     values = None if rows.values is None else rows.values[kept]

@@ -141,11 +141,7 @@ class Composite(Hasher):
         super()._check_loaded()
         for name, part in self.hashers_.items():
             chosen = _columns.resolve(self.columns_[name], self.n_features_in_, None, name)
-            width = (
-                len(range(self.n_features_in_)[chosen])
-                if isinstance(chosen, slice)
-                else len(chosen)
-            )
+            width = _columns.width_of(chosen, self.n_features_in_)
             require(isinstance(part, Hasher), "a part is no hasher")
             require(part.n_features_in_ == width, "a part is fitted to other columns")
             self.columns_[name] = chosen

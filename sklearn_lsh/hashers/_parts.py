@@ -69,6 +69,15 @@ def as_ours(hasher: Any) -> Hasher:
     return hasher if isinstance(hasher, Hasher) else _Foreign(hasher)
 
 
+def configure(hasher: Any, n_hashes: int, seed: int | None) -> None:
+    """Set those it has of the parameters for ordinal codes. None leaves its seed as it is."""
+    settings = {"n_hashes": int(n_hashes), "encode": "ordinal"}
+    if seed is not None:
+        settings["random_state"] = seed
+    known = hasher.get_params(deep=False)
+    hasher.set_params(**{name: value for name, value in settings.items() if name in known})
+
+
 def fit_part(
     template: Any, n_hashes: int, seed: int, rows: Rows, names: Any, metric: Metric | None
 ) -> Any:
@@ -77,9 +86,7 @@ def fit_part(
     Its own seed is overruled, because two parts with one seed would not be independent.
     """
     part = template._independent() if isinstance(template, Hasher) else clone(template)
-    settings = {"n_hashes": max(int(n_hashes), 1), "encode": "ordinal", "random_state": seed}
-    known = part.get_params(deep=False)
-    part.set_params(**{name: value for name, value in settings.items() if name in known})
+    configure(part, max(n_hashes, 1), seed)
     ours = as_ours(part)
     if names is not None:
         ours.feature_names_in_ = names

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers import _codes
 from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.hashers._parts import as_ours, check_contract
+from sklearn_lsh.hashers._parts import as_ours, check_contract, configure
 from sklearn_lsh.index._bundles import STRIDE
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.theory._banding import any_of, tries_needed
@@ -40,11 +40,8 @@ class Coder:
     def fit(cls, template: Any, n_hashes: int, seed: int, rows: Rows, metric: Metric) -> "Coder":
         """Fit a clone of ``template`` with so many hashes, seeding it if it has no seed."""
         hasher = clone(template)
-        known = hasher.get_params(deep=False)
-        settings = {"n_hashes": int(n_hashes), "encode": "ordinal"} | (
-            {"random_state": seed} if known.get("random_state") is None else {}
-        )
-        hasher.set_params(**{name: value for name, value in settings.items() if name in known})
+        is_seeded = hasher.get_params(deep=False).get("random_state") is not None
+        configure(hasher, n_hashes, None if is_seeded else seed)
         as_ours(hasher)._fit_for(rows, metric)
         return cls(hasher)
 
