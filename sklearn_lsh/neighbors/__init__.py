@@ -1,1 +1,25 @@
-"""The search estimators and their engine. Import them from :mod:`sklearn_lsh`."""
+"""The search estimators and their engine. Import them from :mod:`sklearn_lsh`.
+
+A query runs through ``_neighbors``, ``_gather``, ``_batches``, ``_index``, a finder and
+``_answers``. The modules, from the user down:
+
+Estimators
+    ``_neighbors`` and ``_deduplicator``, on the bases ``_editing``, ``_growing`` and
+    ``_search_base``. ``_requests`` reads their parameters, and ``_stats`` scores a search.
+Duplicates
+    ``_duplicates`` keeps what is known of the rows so far: their ``_copies``, which are exactly
+    equal, and the links that form ``_clusters``.
+Rows that change
+    A ``_collection`` is a few of ``_segment``, which ``_gather`` searches as one. ``_stored``
+    and ``_caches`` turn it into plain values and back.
+Planning
+    ``_planner`` makes a ``_plan`` from the drafts of each ``*_planner``, which measure
+    ``_budgets`` on a ``_sample``.
+Searching
+    An ``_index`` takes its queries in ``_batches``, or a ``_single`` one by a short cut. A
+    ``_finder`` proposes candidates, and ``_answers`` verifies them.
+Finders
+    The table, sketch and range finders hash through a ``_coder``. The overlap, weighted, product
+    and MIL finders are exact, and ``_families`` says which serves a metric. Those for tables of
+    counts search the ``_distinct`` rows only.
+"""
