@@ -104,7 +104,7 @@ class Rational(OverlapMetric):
 
 def widen_sparingly(radius: float, widened: float) -> float:
     """Limit the allowance for rounding: among 2^62 columns, whole distances are below it."""
-    return radius + min(widened - radius, radius * 1e-9)
+    return min(widened, radius + radius * 1e-9)
 
 
 class Jaccard(Rational):

@@ -219,3 +219,10 @@ def test_a_bad_call_is_refused_with_its_cause(call, cause):
 def test_an_unfitted_index_says_so(method):
     with pytest.raises(NotFittedError):
         getattr(LSHNeighbors(), method)(np.eye(9))
+
+
+@pytest.mark.parametrize("metric", ["jaccard", "hamming", "rogerstanimoto"])
+def test_an_infinite_radius_holds_every_row(metric):
+    X = [[1, 0, 0], [0, 1, 1], [0, 0, 0]]
+    index = LSHNeighbors(radius=np.inf, metric=metric).fit(X)
+    assert index.radius_neighbors_graph(X).toarray().all()
