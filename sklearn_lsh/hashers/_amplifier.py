@@ -93,7 +93,7 @@ class Amplifier(DistanceHasher):
 
     @property
     def _rows_in_cache(self) -> int:
-        return rows_in_cache(self.n_base_hashes_ + self.n_hashes)
+        return rows_in_cache(self.n_base_hashes_ + int(self.n_hashes))
 
     def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
         n_base = n_hashes * self.n_base_hashes_ // len(self.degrees_) + 1

@@ -111,19 +111,21 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     @property
     def _code_bits(self) -> int | None:
         """The bits of a shortened code, or None for whole codes."""
-        return 1 if self._one_bit else self.n_bits
+        if self._one_bit:
+            return 1
+        return None if self.n_bits is None else int(self.n_bits)
 
     def _codes(self, rows: Rows, queries: bool = False) -> np.ndarray:
         """Give ordinal codes: uint8 if they are single bits, else int64."""
         codes = self._hash_queries(rows) if queries else self._hash(rows)
         if self.n_bits is None or self._one_bit:
             return codes
-        return _codes.shorten(codes, self._seed, self.n_bits)
+        return _codes.shorten(codes, self._seed, int(self.n_bits))
 
     @property
     def _chance(self) -> float:
         """The chance that shortening makes two unequal codes agree."""
-        return 2.0**-self.n_bits if self.n_bits is not None and not self._one_bit else 0.0
+        return 0.0 if self.n_bits is None or self._one_bit else 2.0 ** -int(self.n_bits)
 
     def _after_shortening(self, agreement: Any) -> Any:
         return agreement + (1 - agreement) * self._chance
@@ -134,8 +136,9 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         return None
 
     def _blocks(self, rows: Rows) -> list[slice]:
-        per_entry, per_row = self._costs(self.n_hashes)
-        return rows.blocks(_BLOCK_COST / per_entry, (per_row + self.n_hashes) / per_entry)
+        n_hashes = int(self.n_hashes)
+        per_entry, per_row = self._costs(n_hashes)
+        return rows.blocks(_BLOCK_COST / per_entry, (per_row + n_hashes) / per_entry)
 
     # What users call.
 
@@ -283,9 +286,9 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
 
     def _encode(self, rows: Rows, queries: bool) -> Any:
         n_bits, packed = int(self._code_bits or 0), self.encode == "packed"
-        width = self._n_features_out if packed else self.n_hashes
+        width = self._n_features_out if packed else int(self.n_hashes)
         advice = "Lower n_hashes, pack the codes, or transform fewer rows at a time."
-        check_size(len(rows) * int(width), MAX_CODES, "codes", advice)
+        check_size(len(rows) * width, MAX_CODES, "codes", advice)
         out = np.empty((len(rows), width), dtype=np.uint8 if packed else np.int64)
 
         def fill(block: slice) -> None:

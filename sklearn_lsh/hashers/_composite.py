@@ -174,13 +174,13 @@ class Composite(Hasher):
 
     @property
     def _rows_in_cache(self) -> int:
-        return rows_in_cache(self.n_hashes)
+        return rows_in_cache(int(self.n_hashes))
 
     def _costs(self, n_hashes: Any) -> tuple[Any, Any]:
         per_entry, per_row = 0.0, 0.0
         for hasher in self.hashers_.values():
             part = _parts.as_ours(hasher)
-            count = n_hashes * part.n_hashes // self.n_hashes + 1
+            count = n_hashes * part.n_hashes // int(self.n_hashes) + 1
             own_per_entry, own_per_row = part._costs(count)
             per_entry = per_entry + own_per_entry + 1
             per_row = per_row + own_per_row + JOIN_COST * count

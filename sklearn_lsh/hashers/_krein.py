@@ -127,7 +127,7 @@ class KreinHasher(Hasher):
         def add(place: int, owners: np.ndarray, features: np.ndarray) -> None:
             width = features.shape[1]
             scaled = frozen(features / np.sqrt(tops[owners, None]), np.float32)
-            for piece in even_blocks(self.n_hashes, _PIECE // width // 64 * 64 or 8):
+            for piece in even_blocks(int(self.n_hashes), _PIECE // width // 64 * 64 or 8):
                 directions = _directions(self._seed, place, width, piece.start, piece.stop)
                 _project(owners, scaled, directions, piece.start, out)
 
@@ -146,8 +146,9 @@ class KreinHasher(Hasher):
 
     def _blocks(self, rows: Rows) -> list[slice]:
         # Each block draws or fetches a projection for each of its parts, so blocks are large.
-        per_entry, per_row = self._costs(self.n_hashes)
-        return rows.blocks(5e7 / per_entry, (per_row + 16 * self.n_hashes) / per_entry)
+        n_hashes = int(self.n_hashes)
+        per_entry, per_row = self._costs(n_hashes)
+        return rows.blocks(5e7 / per_entry, (per_row + 16 * n_hashes) / per_entry)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         products = np.zeros((len(left), len(right)))

@@ -319,3 +319,14 @@ def test_an_unfitted_hasher_says_so(hasher):
 def test_verbose_shows_a_bar(hasher, capsys):
     fitted(hasher, verbose=True).transform(X)
     assert "100%" in capsys.readouterr().err
+
+
+@over(HASHERS)
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore:Some sketches are saturated")
+def test_narrow_numpy_integers_mean_what_python_ones_do(hasher):
+    plain = fitted(hasher, n_hashes=200, n_bits=4)
+    narrow = fitted(hasher, n_hashes=np.uint8(200), n_bits=np.uint8(4))
+    assert_array_equal(narrow.transform(X), codes := plain.transform(X))
+    assert_array_equal(narrow.collision_probability(X), plain.collision_probability(X))
+    if name_of(hasher) not in WITHOUT_DISTANCE:
+        assert_array_equal(narrow.estimate_distance(codes), plain.estimate_distance(codes))
