@@ -9,7 +9,7 @@ try:
 except ImportError as error:
     raise ImportError(
         f"sklearn_lsh.dask needs Dask with its dataframe and distributed parts ({error}). "
-        "Install the extra: pip install 'sklearn-lsh[dask]'"
+        'Install the extra named dask: in a clone of the repository, run pip install ".[dask]"'
     ) from error
 
 from sklearn_lsh.dask._deduplicator import DaskDeduplicator

@@ -155,7 +155,7 @@ def test_without_dask_the_package_imports_and_the_module_names_its_extra():
     )
     done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
     assert done.stdout == "imported\n"
-    assert done.stderr.endswith("pip install 'sklearn-lsh[dask]'\n")
+    assert done.stderr.endswith('pip install ".[dask]"\n')
 
 
 def test_the_parquet_example(client, cluster, tmp_path, monkeypatch, capsys):
