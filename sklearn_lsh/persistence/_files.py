@@ -70,8 +70,9 @@ def load(path: str | os.PathLike[str], mmap: bool = False) -> Any:
         Map the large arrays of an index into memory, where processes share them. The rows are
         then read and checked at the first query. Tables and sketches are read only where
         queries touch them, and are not compared with their checksums: damage there can lose a
-        neighbour, but not give a wrong distance. While the index is in use, :func:`save` may
-        replace the file, but nothing may write into it.
+        neighbour, but not give a wrong distance. While the index is in use, nothing may write
+        into the file. :func:`save` may replace it, except on Windows, which refuses to replace
+        a mapped file: save under another name there.
 
     Returns
     -------
