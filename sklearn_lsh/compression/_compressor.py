@@ -128,8 +128,8 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_rows, n_features)
-            Strings, numbers or pandas categoricals, which may be missing. Other hashable values
-            such as dates work too, but the compressor can then be stored only by pickling.
+            Strings, numbers or pandas categoricals, which may be missing. Dates, intervals and
+            other hashable values work too; those of your own classes can only be pickled.
         y : array-like of shape (n_rows,)
             The labels, of two or more classes.
 

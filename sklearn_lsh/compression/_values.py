@@ -17,7 +17,9 @@ def read_columns(estimator: Any, X: Any, reset: bool) -> Iterator[tuple[list[Any
     if isinstance(X, np.ma.MaskedArray):
         X = X.tolist()  # Masked cells become None.
     # Data frames are read column by column: as one array, integers beside floats would be rounded.
-    if hasattr(X, "columns") and 0 not in X.shape:
+    if hasattr(X, "itercolumns") and 0 not in X.shape:  # An Arrow table.
+        columns = [np.fromiter(column.to_pylist(), object) for column in X.itercolumns()]
+    elif hasattr(X, "columns") and 0 not in X.shape:
         n_columns, is_pandas = X.shape[1], hasattr(X, "iloc")
         columns = [X.iloc[:, i] if is_pandas else X[:, i] for i in range(n_columns)]
     else:
