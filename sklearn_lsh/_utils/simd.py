@@ -2,7 +2,7 @@
 
 The automatic vectoriser cannot keep a vector in a register across an outer loop, which the
 hottest kernels need. These are LLVM's portable vectors: it maps them to AVX2, AVX-512 or NEON.
-They support ``+ * & | ^``, lane by lane and wrapping round; vectors of float32 support ``+ - *``.
+They support ``+ - *`` lane by lane, wrapping round, and integer vectors also ``& | ^``.
 """
 
 import operator
@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
@@ -91,28 +91,29 @@ def _lanewise(instruction: Any) -> Any:
     return apply
 
 
-def _define(symbols: tuple[Any, ...], instruction: Any, floats: bool = False) -> None:
-    apply = _lanewise(instruction)
+def _define(symbols: tuple[Any, ...], on_integers: Any, on_floats: Any = None) -> None:
+    """Lower an operator straight to an instruction; an overload takes far longer to compile."""
 
-    def choose(left: Any, right: Any) -> Any:
-        def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+    def choose(vector: Any) -> Any:
+        return on_floats if vector.dtype == types.float32 else on_integers
 
-        fits = isinstance(left, _Vector) and (left.dtype == types.float32) == floats
-        return implementation if fits and left == right else None
+    def result(left: Any, right: Any) -> Any:
+        return left if isinstance(left, _Vector) and left == right and choose(left) else None
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return choose(signature.return_type)(builder, *args)
 
     for symbol in symbols:
-        overload(symbol, inline="always")(choose)
+        type_callable(symbol)(lambda context: result)
+        lower_builtin(symbol, _Vector, _Vector)(emit)
 
 
-_define((operator.add, operator.iadd), ir.IRBuilder.add)
-_define((operator.mul,), ir.IRBuilder.mul)
+_define((operator.add, operator.iadd), ir.IRBuilder.add, ir.IRBuilder.fadd)
+_define((operator.sub,), ir.IRBuilder.sub, ir.IRBuilder.fsub)
+_define((operator.mul,), ir.IRBuilder.mul, ir.IRBuilder.fmul)
 _define((operator.and_, operator.iand), ir.IRBuilder.and_)
 _define((operator.or_, operator.ior), ir.IRBuilder.or_)
 _define((operator.xor, operator.ixor), ir.IRBuilder.xor)
-_define((operator.add, operator.iadd), ir.IRBuilder.fadd, floats=True)
-_define((operator.sub,), ir.IRBuilder.fsub, floats=True)
-_define((operator.mul,), ir.IRBuilder.fmul, floats=True)
 
 #: The unsigned minimum of each pair of lanes.
 minimum = _lanewise(lambda builder, a, b: _call(builder, "umin", a.type, a, b))
