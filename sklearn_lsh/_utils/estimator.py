@@ -9,7 +9,14 @@ from sklearn.base import BaseEstimator
 
 from sklearn_lsh._utils.callbacks import CallbackSupportMixin, reporting
 from sklearn_lsh._utils.parameters import check_integer
-from sklearn_lsh._utils.state import FORMAT_VERSION, blank, migrate, require, stored_name
+from sklearn_lsh._utils.state import (
+    FORMAT_VERSION,
+    NewerReleaseError,
+    blank,
+    migrate,
+    require,
+    stored_name,
+)
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -65,7 +72,7 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = migrate(type(self).__name__, state)
         if unknown := set(state["parameters"]) - set(_parameter_names(type(self))):
-            raise ValueError(
+            raise NewerReleaseError(
                 f"The stored {type(self).__name__} has the parameters {sorted(unknown)}, which "
                 "only a newer release knows. Upgrade sklearn_lsh to load it."
             )

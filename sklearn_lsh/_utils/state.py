@@ -23,12 +23,16 @@ MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {}
 _EXTRAS = ("dask",)
 
 
+class NewerReleaseError(ValueError):
+    """Stored state that is whole, but that only a later release can read."""
+
+
 def check_version(version: Any, what: str) -> None:
     """Refuse a version that this release cannot read."""
     if type(version) is not int or version < 1:
         raise ValueError(f"{what} is corrupted: its format version is {version!r}.")
     if version > FORMAT_VERSION:
-        raise ValueError(
+        raise NewerReleaseError(
             f"{what} has the newer format version {version}, and this release reads versions up "
             f"to {FORMAT_VERSION}. Upgrade sklearn_lsh to load it."
         )
@@ -73,7 +77,7 @@ def class_named(name: str) -> Any:
             importlib.import_module(f"sklearn_lsh.{subpackage}")
         _CLASSES.update({stored_name(cls): cls for cls in stored_classes()})
     if name not in _CLASSES:
-        raise ValueError(f"This release has no class {name!r}; a newer release may have.")
+        raise NewerReleaseError(f"This release has no class {name!r}; a newer release may have.")
     return _CLASSES[name]
 
 

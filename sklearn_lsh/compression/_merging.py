@@ -17,7 +17,7 @@ from sklearn_lsh.index._mass_tiles import partition
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._mil import MutualInformationLoss, shares_and_masses
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._mil_finder import MILFinder, root_shares
+from sklearn_lsh.neighbors.finders._mil_finder import MILFinder, root_shares
 
 #: The tables here sum to 1.
 _LOSS = MutualInformationLoss(1.0)

@@ -15,11 +15,10 @@ from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.neighbors._answers import Answers, Request
 from sklearn_lsh.neighbors._plan import Budget, Plan, Wishes
-from sklearn_lsh.neighbors._planner import build_index
+from sklearn_lsh.neighbors.planning._planner import build_index
+from sklearn_lsh.neighbors.planning._sample import reaches
 
 _N_TRIALS = 256
-#: A budget must reach the recall with this many standard errors of the trials to spare.
-_MARGIN = 1.5
 _MOST_DOUBLINGS = 4
 
 
@@ -96,7 +95,7 @@ def _confirm(
         for _ in range(_MOST_DOUBLINGS + 1):
             found = distances(k, replace(plan, budgets=(budget,)))
             recalls = (found <= truth[:, k - 2, None] * (1 + 1e-12)).mean(axis=1)
-            if recalls.mean() - _MARGIN * recalls.std() / np.sqrt(len(own)) >= plan.recall:
+            if reaches(recalls, plan.recall):
                 confirmed.append((budget, float(recalls.mean())))
                 break
             budget = budget._replace(count=2 * budget.count, share=min(2 * budget.share, 1.0))

@@ -14,11 +14,11 @@ from sklearn_lsh.dask._tasks import Task, fetch, hold, shared, task
 from sklearn_lsh.hashers._codes import count_equal
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._coder import Coder
-from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._index import ExactSearch
 from sklearn_lsh.neighbors._plan import MAX_TABLE_HASHES, Plan, Wishes
-from sklearn_lsh.neighbors._planner import build_index
-from sklearn_lsh.neighbors._sample import Sample
+from sklearn_lsh.neighbors.finders._families import family_of
+from sklearn_lsh.neighbors.planning._planner import build_index
+from sklearn_lsh.neighbors.planning._sample import Sample
 from sklearn_lsh.theory._banding import any_of, tries_needed
 
 #: One partition in eight is sampled, within these bounds.

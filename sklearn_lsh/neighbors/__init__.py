@@ -13,13 +13,8 @@ Rows that change
     A ``_collection`` is a few of ``_segment``, which ``_gather`` searches as one. ``_stored``
     and ``_caches`` turn it into plain values and back.
 Planning
-    ``_planner`` makes a ``_plan`` from the drafts of each ``*_planner``, which measure
-    ``_budgets`` on a ``_sample``.
+    The package ``planning`` makes a ``_plan``, which hashes through a ``_coder``.
 Searching
-    An ``_index`` takes its queries in ``_batches``, or a ``_single`` one by a short cut. A
-    ``_finder`` proposes candidates, and ``_answers`` verifies them.
-Finders
-    The table, sketch and range finders hash through a ``_coder``. The overlap, weighted, product
-    and MIL finders are exact, and ``_families`` says which serves a metric. Those for tables of
-    counts search the ``_distinct`` rows only.
+    An ``_index`` takes its queries in ``_batches``, or a ``_single`` one by a short cut. One of
+    the ``finders`` proposes candidates, and ``_answers`` verifies them.
 """

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, like
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Answers, Request
-from sklearn_lsh.neighbors._finder import Finder
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 _BLOCK_ENTRIES = 2**20
 _N_PROBES = 256

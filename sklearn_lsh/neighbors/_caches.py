@@ -15,10 +15,10 @@ from sklearn_lsh.index._bundles import LANES, STRIDE
 from sklearn_lsh.index._sketches import Cells
 from sklearn_lsh.index._tables import Tables
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan
-from sklearn_lsh.neighbors._sketch_finder import SketchFinder
-from sklearn_lsh.neighbors._table_finder import TableFinder
+from sklearn_lsh.neighbors.finders._finder import Finder
+from sklearn_lsh.neighbors.finders._sketch_finder import SketchFinder
+from sklearn_lsh.neighbors.finders._table_finder import TableFinder
 
 _TABLES, _CELLS = "tables-1", "cells-1"
 _MOST_LEVELS = 2**24

@@ -20,8 +20,8 @@ from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._index import Index
 from sklearn_lsh.neighbors._plan import Plan, Wishes
-from sklearn_lsh.neighbors._planner import build_index
 from sklearn_lsh.neighbors._segment import Segment, plan_for
+from sklearn_lsh.neighbors.planning._planner import build_index
 
 #: A plan is made anew once the rows are this many times those that it was measured on.
 _GROWTH = 3

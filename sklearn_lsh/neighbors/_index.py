@@ -8,13 +8,13 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import EXACT, STEPS, Answers, Request
 from sklearn_lsh.neighbors._batches import search_in_batches
-from sklearn_lsh.neighbors._families import family_of
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan
-from sklearn_lsh.neighbors._range_finder import RangeFinder, has_ranges
 from sklearn_lsh.neighbors._single import SingleQueries
-from sklearn_lsh.neighbors._sketch_finder import SketchFinder
-from sklearn_lsh.neighbors._table_finder import TableFinder
+from sklearn_lsh.neighbors.finders._families import family_of
+from sklearn_lsh.neighbors.finders._finder import Finder
+from sklearn_lsh.neighbors.finders._range_finder import RangeFinder, has_ranges
+from sklearn_lsh.neighbors.finders._sketch_finder import SketchFinder
+from sklearn_lsh.neighbors.finders._table_finder import TableFinder
 
 
 class ExactSearch:

@@ -10,9 +10,9 @@ from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import Rows, stack_rows
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._index import ExactSearch, Index, build_finder
 from sklearn_lsh.neighbors._plan import Plan
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 #: Up to this many rows are searched exactly: they have no k near neighbours, and few cells.
 SMALL = 1024

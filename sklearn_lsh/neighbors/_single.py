@@ -10,7 +10,7 @@ from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh.index._tables import table_keys
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._answers import Answers, Request, select
-from sklearn_lsh.neighbors._table_finder import TableFinder
+from sklearn_lsh.neighbors.finders._table_finder import TableFinder
 
 _UNCOUNTED = np.empty((0, 3))
 _MOST_REMEMBERED = 64

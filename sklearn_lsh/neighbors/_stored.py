@@ -21,9 +21,9 @@ from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._caches import cache_of, finder_from
 from sklearn_lsh.neighbors._coder import Coder, check_hasher
 from sklearn_lsh.neighbors._collection import Collection
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import MAX_TABLE_HASHES, Budget, Plan
 from sklearn_lsh.neighbors._segment import Segment, plan_for
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 
 def collection_state(collection: Collection) -> dict[str, Any]:

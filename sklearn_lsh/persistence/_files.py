@@ -11,6 +11,7 @@ from typing import Any, BinaryIO
 from sklearn.base import BaseEstimator
 
 from sklearn_lsh._utils.parameters import check_flag
+from sklearn_lsh._utils.state import NewerReleaseError
 from sklearn_lsh.persistence._container import DamagedFileError, Reader, write_file
 from sklearn_lsh.persistence._values import Encoder, NotStorableError, decode
 
@@ -105,7 +106,7 @@ def load(path: str | os.PathLike[str], mmap: bool = False) -> Any:
             raise
         except _NONSENSE as error:
             reason = error if isinstance(error, ValueError) else repr(error)
-            state = "cannot be loaded" if "newer" in str(error) else "is corrupted"
+            state = "cannot be loaded" if isinstance(error, NewerReleaseError) else "is corrupted"
             raise ValueError(f"{source} {state}: {reason}") from error
     return estimator
 

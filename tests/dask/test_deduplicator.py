@@ -19,7 +19,7 @@ from sklearn_lsh.dask._partitions import Reader
 from sklearn_lsh.dask._planning import plan_tables
 from sklearn_lsh.neighbors._answers import Request
 from sklearn_lsh.neighbors._index import ExactSearch
-from sklearn_lsh.neighbors._sample import Sample
+from sklearn_lsh.neighbors.planning._sample import Sample
 from tests.dask.corpora import (
     SIMILARITIES,
     bag,

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 from sklearn_lsh import Deduplicator, HellingerLSH, LSHNeighbors
 from sklearn_lsh.metrics import pairwise_distances
-from sklearn_lsh.neighbors import _product_finder
+from sklearn_lsh.neighbors.finders import _product_finder
 from tests.distributions import METRICS, ORACLES, histograms
 
 LAYOUTS = [np.asarray, sparse.csr_matrix]

@@ -10,16 +10,16 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.index._tables import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.neighbors._families import family_of
 from sklearn_lsh.neighbors._index import ExactSearch, Index
 from sklearn_lsh.neighbors._plan import Plan, Wishes
-from sklearn_lsh.neighbors._range_finder import RangeFinder, has_ranges
-from sklearn_lsh.neighbors._range_planner import plan_ranges
-from sklearn_lsh.neighbors._sample import Sample
-from sklearn_lsh.neighbors._sketch_finder import SketchFinder
-from sklearn_lsh.neighbors._sketch_planner import SketchDraft, draft_sketch
-from sklearn_lsh.neighbors._table_finder import TableFinder
-from sklearn_lsh.neighbors._table_planner import TableDraft, draft_tables, given_tables
+from sklearn_lsh.neighbors.finders._families import family_of
+from sklearn_lsh.neighbors.finders._range_finder import RangeFinder, has_ranges
+from sklearn_lsh.neighbors.finders._sketch_finder import SketchFinder
+from sklearn_lsh.neighbors.finders._table_finder import TableFinder
+from sklearn_lsh.neighbors.planning._range_planner import plan_ranges
+from sklearn_lsh.neighbors.planning._sample import Sample
+from sklearn_lsh.neighbors.planning._sketch_planner import SketchDraft, draft_sketch
+from sklearn_lsh.neighbors.planning._table_planner import TableDraft, draft_tables, given_tables
 
 #: An exact search of all rows that takes fewer steps than this is over before a plan is made.
 _NOT_WORTH_PLANNING = 3e8

@@ -9,11 +9,11 @@ from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.hashers._codes import count_unequal_bits
 from sklearn_lsh.index._sketches import sketch_distances
-from sklearn_lsh.neighbors._budgets import NEVER, measure_budgets, ranks_among
 from sklearn_lsh.neighbors._coder import Coder
 from sklearn_lsh.neighbors._plan import Plan, Wishes, bits_allowed
-from sklearn_lsh.neighbors._sample import Sample
-from sklearn_lsh.neighbors._sketch_finder import BIT_COST, SketchFinder
+from sklearn_lsh.neighbors.finders._sketch_finder import BIT_COST, SketchFinder
+from sklearn_lsh.neighbors.planning._budgets import NEVER, measure_budgets, ranks_among
+from sklearn_lsh.neighbors.planning._sample import Sample
 
 _LENGTHS = (512, 1024, 2048, 4096)
 #: The shares of the cells that a k-neighbour search may scan.

@@ -16,8 +16,8 @@ from sklearn_lsh.index._mass_tiles import MassTiles
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._mil import shares_and_masses
 from sklearn_lsh.neighbors._answers import STEPS, Answers, Request, kth_values, merge
-from sklearn_lsh.neighbors._distinct import DistinctFinder
-from sklearn_lsh.neighbors._finder import ExactFinder
+from sklearn_lsh.neighbors.finders._distinct import DistinctFinder
+from sklearn_lsh.neighbors.finders._finder import ExactFinder
 
 #: The rows of lowest bound that are measured first, beyond k, to learn how far to look.
 _SPARE = 4

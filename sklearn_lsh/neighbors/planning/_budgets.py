@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklearn_lsh.neighbors._plan import Budget
-from sklearn_lsh.neighbors._sample import Sample
+from sklearn_lsh.neighbors.planning._sample import Sample, reaches
 
 #: The rank of a neighbour that is never a candidate.
 NEVER = 2**40
@@ -23,7 +23,7 @@ def least_count(sample: Sample, ranks: np.ndarray, recall: float) -> tuple[int, 
     low, high = 0, len(counts)
     while low < high:
         middle = (low + high) // 2
-        if sample.reaches(sample.recalls(ranks < counts[middle]), recall):
+        if reaches(sample.recalls(ranks < counts[middle]), recall):
             high = middle
         else:
             low = middle + 1

@@ -14,7 +14,7 @@ from sklearn_lsh.metrics._embedding import SCALE
 from sklearn_lsh.metrics._screen import ROUNDING, sum_error
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
 from sklearn_lsh.neighbors._answers import STEPS, Answers, Request, kth_values, merge
-from sklearn_lsh.neighbors._finder import ExactFinder
+from sklearn_lsh.neighbors.finders._finder import ExactFinder
 
 #: The products that one thread holds at a time, and the dense rows that they span.
 _PRODUCTS, _TILE = 2**23, 2**15

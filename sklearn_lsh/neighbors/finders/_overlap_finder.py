@@ -8,7 +8,7 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.index._overlaps import OverlapIndex
 from sklearn_lsh.metrics._base import OverlapMetric, Points
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._finder import ExactFinder
+from sklearn_lsh.neighbors.finders._finder import ExactFinder
 
 
 class OverlapFinder(ExactFinder):

@@ -12,8 +12,8 @@ from sklearn_lsh.index._sketches import keep_nearest, sketch_distances
 from sklearn_lsh.index._tables import Tables, table_entries, table_keys
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import FILTER_BITS, Plan, bits_allowed, split_recall
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 #: The steps that it takes to enter a row in a table, to look a key up, and to list and to
 #: filter a candidate.

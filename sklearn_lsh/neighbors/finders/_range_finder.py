@@ -11,9 +11,9 @@ from sklearn_lsh.hashers._parts import as_ours
 from sklearn_lsh.index._sketches import Cells
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._distinct import DistinctFinder
 from sklearn_lsh.neighbors._plan import Plan
-from sklearn_lsh.neighbors._sketch_finder import BIT_COST
+from sklearn_lsh.neighbors.finders._distinct import DistinctFinder
+from sklearn_lsh.neighbors.finders._sketch_finder import BIT_COST
 
 #: A row ranks by its estimated distance plus this many standard errors. The error grows with the
 #: norm, so by the bare estimate the lucky ones among the heavy rows would come first.

@@ -10,8 +10,8 @@ from sklearn_lsh._utils.rows import Rows, sizes_of
 from sklearn_lsh.index._sketches import Cells, nearest_cells, train_centres
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._finder import Finder
 from sklearn_lsh.neighbors._plan import Plan, bits_allowed
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 #: The steps that comparing one bit of two sketches takes.
 BIT_COST = 1 / 350

@@ -11,11 +11,11 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.neighbors._budgets import least_count, ranks_among
-from sklearn_lsh.neighbors._distinct import Distinct
 from sklearn_lsh.neighbors._plan import Budget, Plan, Wishes
-from sklearn_lsh.neighbors._range_finder import RangeFinder
-from sklearn_lsh.neighbors._sample import Sample
+from sklearn_lsh.neighbors.finders._distinct import Distinct
+from sklearn_lsh.neighbors.finders._range_finder import RangeFinder
+from sklearn_lsh.neighbors.planning._budgets import least_count, ranks_among
+from sklearn_lsh.neighbors.planning._sample import Sample
 
 _LENGTHS = (1024, 2048, 4096, 8192)
 

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.rows import starts_of
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Answers, Request, select
 from sklearn_lsh.neighbors._copies import first_copies
-from sklearn_lsh.neighbors._finder import Finder
+from sklearn_lsh.neighbors.finders._finder import Finder
 
 
 class Distinct(NamedTuple):

@@ -8,17 +8,17 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh.hashers._codes import count_equal
 from sklearn_lsh.index._tables import table_keys
-from sklearn_lsh.neighbors._budgets import NEVER, measure_budgets, ranks_among
 from sklearn_lsh.neighbors._coder import Coder
 from sklearn_lsh.neighbors._plan import MAX_TABLE_HASHES, Budget, Plan, Wishes, split_recall
-from sklearn_lsh.neighbors._sample import Sample
-from sklearn_lsh.neighbors._table_finder import (
+from sklearn_lsh.neighbors.finders._table_finder import (
     ENTER_COST,
     FILTER_COST,
     LIST_COST,
     LOOKUP_COST,
     TableFinder,
 )
+from sklearn_lsh.neighbors.planning._budgets import NEVER, measure_budgets, ranks_among
+from sklearn_lsh.neighbors.planning._sample import Sample, reaches
 from sklearn_lsh.theory._banding import any_of
 
 _PROBE_HASHES = 128
@@ -44,7 +44,7 @@ class TableDraft(NamedTuple):
         K, L = self.K, self.L
         coder = sample.coder(self.hasher, K * L)
         needed, _ = split_recall(wishes.recall, self.filtered)
-        while wishes.request.k and not sample.reaches(_found(sample, coder, L), needed):
+        while wishes.request.k and not reaches(_found(sample, coder, L), needed):
             if wishes.L:
                 K -= 1
             else:

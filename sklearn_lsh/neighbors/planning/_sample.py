@@ -23,6 +23,11 @@ _MARGIN = 1.5
 _LARGEST_K = 40
 
 
+def reaches(recalls: np.ndarray, target: float) -> bool:
+    """Tell whether the recalls of sampled queries are safely at the target."""
+    return bool(recalls.mean() - _MARGIN * recalls.std() / np.sqrt(len(recalls)) >= target)
+
+
 class Sample:
     """Queries, their true neighbours (themselves left out), and random other rows."""
 
@@ -91,11 +96,6 @@ class Sample:
         if self.n_rows == 1:
             return np.ones(1)
         return (found | self.is_free[:, : found.shape[1]]).mean(axis=1)
-
-    def reaches(self, recalls: np.ndarray, target: float) -> Any:
-        """Tell whether the queries' recalls, along the first axis, are safely at the target."""
-        error = recalls.std(axis=0) / np.sqrt(len(recalls))
-        return recalls.mean(axis=0) - _MARGIN * error >= target
 
     def coder(self, template: Any, n_hashes: int) -> Coder:
         """Fit a hasher to all the rows."""

@@ -18,10 +18,10 @@ from sklearn_lsh.metrics._hamming import HAMMING
 from sklearn_lsh.metrics._mil import MIL
 from sklearn_lsh.metrics._sets import JACCARD, Rational
 from sklearn_lsh.metrics._weighted import WEIGHTED_JACCARD
-from sklearn_lsh.neighbors._mil_finder import MILFinder
-from sklearn_lsh.neighbors._overlap_finder import OverlapFinder
-from sklearn_lsh.neighbors._product_finder import ProductFinder
-from sklearn_lsh.neighbors._weighted_finder import WeightedFinder
+from sklearn_lsh.neighbors.finders._mil_finder import MILFinder
+from sklearn_lsh.neighbors.finders._overlap_finder import OverlapFinder
+from sklearn_lsh.neighbors.finders._product_finder import ProductFinder
+from sklearn_lsh.neighbors.finders._weighted_finder import WeightedFinder
 
 
 class Family(NamedTuple):
