@@ -1,12 +1,14 @@
 """Long work in short blocks: threads, a progress bar, and a chance for Ctrl-C between blocks."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib import cpu_count, effective_n_jobs
 
 from sklearn_lsh._utils.callbacks import report_blocks
 from sklearn_lsh._utils.parameters import check_integer, is_integer
@@ -45,6 +47,23 @@ def _count_threads(n_jobs: int | None) -> int:
     return int(n_jobs) if n_jobs > 0 else max(cpu_count() + 1 + int(n_jobs), 1)
 
 
+def _on_threads(
+    function: Callable[[Task], Result], tasks: Iterable[Task], n_threads: int
+) -> Iterator[Result]:
+    """Give the results in order. joblib's pool looks for them only every 10 ms, which is a block."""
+    pool = ThreadPoolExecutor(n_threads)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            pending.append(pool.submit(function, task))
+            if len(pending) > 4 * n_threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
 @dataclass(frozen=True)
 class Runner:
     """Runs blocks on ``n_jobs`` threads, with a bar if ``verbose``."""
@@ -72,8 +91,8 @@ class Runner:
         return replace(self, verbose=False)
 
     def for_size(self, work: float) -> "Runner":
-        """Drop to one thread for under 20 ms of work: joblib looks for results every 10 ms."""
-        return self if work > 2e7 or self.n_jobs == 1 else Runner(1, self.verbose)
+        """Drop to one thread for under 2 ms of work, which starting threads would not repay."""
+        return self if work > 2e6 or self.n_jobs == 1 else Runner(1, self.verbose)
 
     def map(
         self, function: Callable[[Task], Result], tasks: Sequence[Task], label: str = ""
@@ -95,8 +114,7 @@ class Runner:
         if n_threads == 1 or total == 1:
             results: Iterable[Result] = map(function, tasks)
         else:
-            pool = Parallel(n_threads, backend="threading", return_as="generator")
-            results = pool(delayed(function)(task) for task in tasks)
+            results = _on_threads(function, tasks, n_threads)
         if self.verbose and label:
             from tqdm.auto import tqdm  # Slow to import, and rarely needed.
 
