@@ -25,81 +25,86 @@ def _add(a: Any, b: Any, c: Any) -> tuple[Any, Any]:
 
 
 @inline
-def _add_two(ones: Any, planes: np.ndarray, tile_at: int, chosen: np.ndarray, i: int) -> Any:
-    first = simd.load(planes, tile_at + chosen[np.uint64(i)], WORDS)
-    return _add(ones, first, simd.load(planes, tile_at + chosen[np.uint64(i + 1)], WORDS))
+def _add_two(ones: Any, planes: np.ndarray, chosen: np.ndarray, i: int) -> Any:
+    first = simd.load(planes, chosen[np.uint64(i)], WORDS)
+    return _add(ones, first, simd.load(planes, chosen[np.uint64(i + 1)], WORDS))
 
 
 @inline
 def add_planes(
-    counters: np.ndarray,
-    at: int,
+    counter: np.ndarray,
     depth: int,
     planes: np.ndarray,
-    tile_at: int,
     chosen: np.ndarray,
     count: int,
 ) -> None:
-    """Add the planes at ``tile_at + chosen[:count]`` to a counter (Harley and Seal's adder)."""
-    ones, twos = simd.load(counters, at, WORDS), simd.load(counters, at + WORDS, WORDS)
-    fours = simd.load(counters, at + 2 * WORDS, WORDS)
+    """Add the planes at ``chosen[:count]`` to a counter (Harley and Seal's adder)."""
+    ones, twos = simd.load(counter, 0, WORDS), simd.load(counter, WORDS, WORDS)
+    fours = simd.load(counter, 2 * WORDS, WORDS)
     for i in range(0, count, GROUP):
-        two_a, ones = _add_two(ones, planes, tile_at, chosen, i)
-        two_b, ones = _add_two(ones, planes, tile_at, chosen, i + 2)
+        two_a, ones = _add_two(ones, planes, chosen, i)
+        two_b, ones = _add_two(ones, planes, chosen, i + 2)
         four_a, twos = _add(twos, two_a, two_b)
-        two_a, ones = _add_two(ones, planes, tile_at, chosen, i + 4)
-        two_b, ones = _add_two(ones, planes, tile_at, chosen, i + 6)
+        two_a, ones = _add_two(ones, planes, chosen, i + 4)
+        two_b, ones = _add_two(ones, planes, chosen, i + 6)
         four_b, twos = _add(twos, two_a, two_b)
         carry, fours = _add(fours, four_a, four_b)
         for level in range(3, depth):
-            plane = simd.load(counters, at + level * WORDS, WORDS)
-            simd.store(counters, at + level * WORDS, plane ^ carry)
+            plane = simd.load(counter, level * WORDS, WORDS)
+            simd.store(counter, level * WORDS, plane ^ carry)
             carry = plane & carry
-    simd.store(counters, at, ones)
-    simd.store(counters, at + WORDS, twos)
-    simd.store(counters, at + 2 * WORDS, fours)
+    simd.store(counter, 0, ones)
+    simd.store(counter, WORDS, twos)
+    simd.store(counter, 2 * WORDS, fours)
 
 
 @inline
-def increment(counters: np.ndarray, depth: int, position: int) -> None:
-    """Add one to a single row, among the consecutive counters of all tiles."""
-    at = np.uint64((position >> 9) * depth * WORDS + ((position >> 6) & 7))
+def clear(counter: np.ndarray, depth: int) -> None:
+    """Set every count to zero."""
+    for level in range(depth):
+        simd.store(counter, level * WORDS, simd.splat(0, simd.load(counter, 0, WORDS)))
+
+
+@inline
+def increment(counter: np.ndarray, position: int) -> None:
+    """Add one to a single row."""
+    at = np.uint64(position >> 6)
     carry = np.uint64(1) << np.uint64(position & 63)
     while carry:
-        word = counters[at]
-        counters[at] = word ^ carry
+        word = counter[at]
+        counter[at] = word ^ carry
         carry &= word
         at += np.uint64(WORDS)
 
 
 @inline
-def at_least(counters: np.ndarray, at: int, depth: int, least: int) -> Any:
+def at_least(counter: np.ndarray, depth: int, least: int) -> Any:
     """Mark the rows whose count is at least ``least``, which is below ``2**depth``."""
-    marks = simd.splat(-1, simd.load(counters, at, WORDS))
+    marks = simd.splat(-1, simd.load(counter, 0, WORDS))
     for level in range(depth):
-        plane = simd.load(counters, at + level * WORDS, WORDS)
+        plane = simd.load(counter, level * WORDS, WORDS)
         optional = simd.splat(((least >> level) & 1) - 1, plane)
         marks = (marks & plane) | (optional & (marks | plane))
     return marks
 
 
 @inline
-def word_at_least(counters: np.ndarray, at: int, depth: int, least: int) -> np.uint64:
+def word_at_least(counter: np.ndarray, at: int, depth: int, least: int) -> np.uint64:
     """Do the same for the 64 rows of one word, and for any ``least`` that is not negative."""
     marks = ~np.uint64(0)
     for level in range(depth):
-        plane = counters[np.uint64(at + level * WORDS)]
+        plane = counter[np.uint64(at + level * WORDS)]
         optional = np.uint64(((least >> level) & 1) - 1)
         marks = (marks & plane) | (optional & (marks | plane))
     return marks if least >> depth == 0 else np.uint64(0)
 
 
 @inline
-def highest(counters: np.ndarray, at: int, depth: int, among: Any, k: int) -> Any:
+def highest(counter: np.ndarray, depth: int, among: Any, k: int) -> Any:
     """Mark the ``k`` highest counts among the marked rows, and any that tie with the last."""
     above = simd.splat(0, among)
     for level in range(depth - 1, -1, -1):
-        ones = among & simd.load(counters, at + level * WORDS, WORDS)
+        ones = among & simd.load(counter, level * WORDS, WORDS)
         if simd.total(simd.popcount(above | ones)) >= k:
             among = ones
         else:
@@ -108,9 +113,9 @@ def highest(counters: np.ndarray, at: int, depth: int, among: Any, k: int) -> An
 
 
 @inline
-def read_count(counters: np.ndarray, at: int, depth: int, bit: int) -> np.int64:
+def read_count(counter: np.ndarray, at: int, depth: int, bit: int) -> np.int64:
     """Read one row's count from the word at ``at`` of each plane."""
     count = np.int64(0)
     for level in range(depth):
-        count |= ((np.int64(counters[np.uint64(at + level * WORDS)]) >> bit) & 1) << level
+        count |= ((np.int64(counter[np.uint64(at + level * WORDS)]) >> bit) & 1) << level
     return count
