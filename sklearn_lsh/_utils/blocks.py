@@ -50,7 +50,7 @@ def _count_threads(n_jobs: int | None) -> int:
 def _on_threads(
     function: Callable[[Task], Result], tasks: Iterable[Task], n_threads: int
 ) -> Iterator[Result]:
-    """Give the results in order. joblib's pool looks for them only every 10 ms, which is a block."""
+    """Give the results in order. joblib's own pool looks for them only every 10 ms."""
     pool = ThreadPoolExecutor(n_threads)
     pending: deque[Future[Result]] = deque()
     try:

@@ -185,8 +185,8 @@ def _csr_rows(X: Any, domain: Domain, name: str, runner: Runner) -> SparseRows:
         return (_check_values(values, domain, name) or bool(values.all())) and not descents
 
     # Small blocks stay in the cache from pass to pass; threads pay only for large ones.
-    large = starts[-1] > 4 * _BLOCK
-    blocks = weighted_blocks(starts, _BLOCK if large else _BLOCK / 32)
+    large = starts[-1] > 2 * _BLOCK
+    blocks = weighted_blocks(starts, _BLOCK / 4 if large else _BLOCK / 32)
     if not all((runner if large else SERIAL).map(is_canonical, blocks)):
         copy = sparse.csr_matrix(
             (X.data.astype(np.float64), X.indices.copy(), X.indptr.copy()), shape=X.shape

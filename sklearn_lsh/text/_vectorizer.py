@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import TransformerMixin
 
-from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.blocks import Runner, weighted_blocks
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
@@ -20,7 +20,29 @@ from sklearn_lsh.text._tokens import name_tokens, read_tokens
 from sklearn_lsh.text._words import name_words
 
 #: The characters or tokens in one block, whose scratch arrays then fit the cache.
-_BLOCK = 2**19
+_BLOCK = 2**20
+
+
+#: The size of each row of a block, their columns, and the values or the one value of those.
+_Part = tuple[np.ndarray, np.ndarray, np.ndarray | float]
+
+
+def _join(parts: list[_Part], n_features: int, runner: Runner) -> Any:
+    """Copy blocks into one matrix. First touching its memory is slow, so threads share that."""
+    edges = starts_of(np.array([len(part[1]) for part in parts], dtype=np.int64))
+    columns: np.ndarray = np.empty(edges[-1], dtype=column_dtype(n_features))
+    values = np.empty(edges[-1], dtype=np.float32)
+
+    def copy(group: slice) -> None:
+        for i in range(group.start, group.stop):
+            span = slice(edges[i], edges[i + 1])
+            _, columns[span], values[span] = parts[i]
+
+    runner.quiet.map(copy, weighted_blocks(edges, 2**20))
+    sizes = np.concatenate([edges[:0], *(part[0] for part in parts)])
+    matrix = make_csr(values, columns, starts_of(sizes), n_features)
+    matrix.has_canonical_format = True
+    return matrix
 
 
 class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
@@ -129,23 +151,17 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         """
         n_features = self._check_parameters()
 
-        def vectorize(documents: list[Any]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        def vectorize(documents: list[Any]) -> _Part:
             sizes, columns, counts = distinct_columns(*self._name(documents), n_features)
-            return sizes, columns, counts[:0].copy() if self.binary else counts
+            return sizes, columns, 1.0 if self.binary else counts
 
-        nothing: Any = [np.empty(0, t) for t in (np.int64, column_dtype(n_features), np.float32)]
         # A bar needs its total, and documents that are in memory can be cut up ahead to give one.
         in_memory = isinstance(X, list | tuple | np.ndarray) or hasattr(X, "iloc")
         ahead = self.verbose and self.input == "content" and in_memory
         blocks = list(self._blocks(X)) if ahead else self._blocks(X)
         total = len(blocks) if isinstance(blocks, list) else None
-        parts = [nothing, *Runner.of(self).stream(vectorize, blocks, "Shingling", total)]
-        sizes, columns, counts = map(np.concatenate, zip(*parts, strict=True))
-        del parts
-        values = np.ones(len(columns), dtype=np.float32) if self.binary else counts
-        matrix = make_csr(values, columns, starts_of(sizes), n_features)
-        matrix.has_canonical_format = True
-        return matrix
+        runner = Runner.of(self)
+        return _join(list(runner.stream(vectorize, blocks, "Shingling", total)), n_features, runner)
 
     def _check_parameters(self) -> int:
         """Refuse bad parameters, and give the number of columns."""

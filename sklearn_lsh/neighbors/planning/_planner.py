@@ -23,6 +23,8 @@ from sklearn_lsh.neighbors.planning._table_planner import TableDraft, draft_tabl
 
 #: An exact search of all rows that takes fewer steps than this is over before a plan is made.
 _NOT_WORTH_PLANNING = 3e8
+#: An exact search is at least this many times cheaper than verifying every row.
+_LEAST_SAVING = 4
 #: Estimates are rough, and the exact search misses nothing, so hashing must win by this much.
 _EXACT_BONUS = 1.25
 
@@ -57,6 +59,8 @@ def _plan(
         return None if may_be_exact else plan_ranges(sample, wishes, for_sketch, runner)
     rival = np.inf
     if may_be_exact and (wishes.request.k or _build_cost(sample) * sample.n_rows < 1e7):
+        if sample.n_rows**2 * sample.pair_cost / _LEAST_SAVING < _NOT_WORTH_PLANNING:
+            return None
         rival = _exact_cost(sample)
         if rival * sample.n_rows < _NOT_WORTH_PLANNING:
             return None
