@@ -8,6 +8,7 @@ similarity, whatever their sizes.
 
 import numpy as np
 
+from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import draw, salt
 from sklearn_lsh._utils.rows import SparseRows
@@ -16,6 +17,7 @@ from sklearn_lsh.hashers._minima import EMPTY
 #: The key of a bin that nothing has reached.
 UNFILLED = 2**63 - 1
 _CODE = 2**52 - 1
+_RANKS = 2**32 - 1
 _CHUNK = 512
 _HALF = np.uint64(32)
 
@@ -42,6 +44,23 @@ def keys_to_codes(keys: np.ndarray) -> None:
         keys[j] = EMPTY if keys[j] == UNFILLED else keys[j] & _CODE
 
 
+@inline
+def _enter(word: np.uint64, turn: int, keys: np.ndarray) -> None:
+    """Offer an element to the bin in its word's high half, with the rank in the low one."""
+    keys[word >> _HALF] = min(keys[word >> _HALF], turn << 32 | np.int64(np.uint32(word)))
+
+
+@inline
+def _enter_low(words: np.ndarray, count: int, cut: int, keys: np.ndarray) -> None:
+    """Offer those of the first round whose rank is at most ``cut``."""
+    for first in range(0, count, 64):
+        some = simd.load(words, first, 64)
+        low = np.uint64(simd.at_most(some & simd.splat(_RANKS, some), simd.splat(cut, some)))
+        while low and first + simd.lowest_bit(low) < count:
+            _enter(words[first + simd.lowest_bit(low)], 0, keys)
+            low &= low - np.uint64(1)
+
+
 @kernel
 def _fill_bins(
     starts: np.ndarray, columns: np.ndarray, seed: np.uint64, words: np.ndarray, out: np.ndarray
@@ -52,6 +71,9 @@ def _fill_bins(
         keys, elements = out[row], columns[starts[row] : starts[row + 1]]
         clear_bins(keys)
         turn = filled = 0
+        # In a large set, only the elements of low rank are likely to be the least of a bin.
+        share = len(keys) * (np.log(len(keys)) + 4) / (len(elements) + 1)
+        cut = np.int64(share * _RANKS) if share < 0.3 else _RANKS
         while len(elements) and filled < len(keys):
             round_seed = draw(seed, turn)
             for first in range(0, len(elements), _CHUNK):
@@ -60,10 +82,13 @@ def _fill_bins(
                 for i in range(len(chunk)):
                     word = draw(round_seed, chunk[i])
                     words[i] = (word >> _HALF) * n_bins >> _HALF << _HALF | np.uint32(word)
+                if cut < _RANKS:
+                    _enter_low(words, len(chunk), cut, keys)
+                    continue
                 for i in range(len(chunk)):
-                    at = words[i] >> _HALF
-                    keys[at] = min(keys[at], turn << 32 | np.int64(np.uint32(words[i])))
-            turn, filled = turn + 1, first_unfilled(keys, filled)
+                    _enter(words[i], turn, keys)
+            # If the low ranks left a bin unfilled, the first round is done again with all.
+            turn, cut, filled = turn + (cut == _RANKS), _RANKS, first_unfilled(keys, filled)
         keys_to_codes(keys)
 
 

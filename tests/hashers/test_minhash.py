@@ -35,7 +35,7 @@ def test_independent_codes_are_the_minima_of_their_hashes(size, n_hashes):
     assert_array_equal(MinHashTransformer(n_hashes, random_state=3).fit_transform(X), expected)
 
 
-@pytest.mark.parametrize(("size", "n_hashes"), [(1, 20), (7, 64), (1300, 50), (4, 1)])
+@pytest.mark.parametrize(("size", "n_hashes"), [(1, 20), (7, 64), (1300, 50), (4, 1), (5000, 64)])
 def test_one_permutation_codes_are_the_first_arrivals_in_their_bins(size, n_hashes):
     X, _ = set_pairs(1, size, 0, 0)
     arrivals = [[] for _ in range(n_hashes)]
@@ -45,6 +45,15 @@ def test_one_permutation_codes_are_the_first_arrivals_in_their_bins(size, n_hash
             arrivals[(word >> 32) * n_hashes >> 32].append((turn << 32) + word % 2**32)
         turn += 1
     assert one_permutation(n_hashes, 3).fit_transform(X)[0].tolist() == list(map(min, arrivals))
+
+
+def test_large_sets_whose_low_ranks_leave_a_bin_unfilled():
+    """That happens to about one set in fifty."""
+    X, _ = set_pairs(400, 1000, 0, 0)
+    words = draws(draws(salt(3, "bins"), [0])[0], X.indices)
+    expected = np.full((400, 16), 2**32, dtype=np.uint64)
+    np.minimum.at(expected, (np.arange(400).repeat(1000), words >> 60), words % 2**32)
+    assert_array_equal(one_permutation(16, 3).fit_transform(X), expected)
 
 
 @pytest.mark.parametrize(
