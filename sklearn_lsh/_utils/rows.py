@@ -15,6 +15,8 @@ from sklearn_lsh._utils.blocks import even_blocks, weighted_blocks
 from sklearn_lsh._utils.jit import kernel
 
 Selection = slice | np.ndarray
+#: Entries are copied this many at a time, to let Ctrl-C through: fresh memory can be slow.
+_COPIED = 2**23
 
 
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
@@ -70,7 +72,17 @@ def _copy_runs(source: np.ndarray, first: np.ndarray, starts: np.ndarray, out: n
 def _gather_runs(source: np.ndarray, first: np.ndarray, starts: np.ndarray) -> np.ndarray:
     """Copy runs with no array of positions, which would be larger than the result."""
     out = np.empty(starts[-1], dtype=source.dtype)
-    _copy_runs(source, first, starts, out)
+    for block in weighted_blocks(starts, _COPIED):
+        _copy_runs(source, first[block], starts[block.start : block.stop + 1], out)
+    return out
+
+
+def _copy(array: np.ndarray) -> np.ndarray:
+    if len(array) <= _COPIED:
+        return array.copy()
+    out = np.empty_like(array)
+    for block in even_blocks(len(array), _COPIED):
+        out[block] = array[block]
     return out
 
 
@@ -137,8 +149,8 @@ class SparseRows:
     def owned(self) -> "SparseRows":
         """A copy that later changes to the caller's matrix, even ``sort_indices``, cannot reach."""
         rows = self.trimmed()
-        values = None if rows.values is None else rows.values.copy()
-        return SparseRows(rows.starts, rows.columns.copy(), values, self.n_features)
+        values = None if rows.values is None else _copy(rows.values)
+        return SparseRows(rows.starts, _copy(rows.columns), values, self.n_features)
 
     def with_values(self, values: np.ndarray | None) -> "SparseRows":
         """The same entries with other values."""

@@ -58,7 +58,11 @@ def build_tiles(sets: SparseRows) -> tuple[Tiles, Postings]:
     positions = np.empty_like(order)
     positions[order] = np.arange(len(order))
     postings = invert(sets, positions)
-    common = np.flatnonzero(sizes_of(postings.starts[:-1]) > longest_list(len(sets)))
+    longest, found = longest_list(len(sets)), []
+    for block in even_blocks(len(postings.keys), 2**22):
+        lengths = sizes_of(postings.starts[block.start : block.stop + 1])
+        found.append(block.start + np.flatnonzero(lengths > longest))
+    common = np.concatenate(found)
     plane_of = np.zeros(len(postings.keys), dtype=np.int32)
     plane_of[common] = np.arange(1, len(common) + 1)
     lowest, word_lowest = (

@@ -82,12 +82,16 @@ def invert(rows: SparseRows, labels: np.ndarray) -> Postings:
     rows = rows.trimmed()
     n_entries = len(rows.columns)
     capacity = min(3 * n_entries // 2, 2 * rows.n_features) + 2
-    keys = np.full(capacity, _FREE, dtype=rows.columns.dtype)
+    keys = np.empty(capacity, dtype=rows.columns.dtype)
     # Counts sit two places to the right, so that summing and filling leave the starts in place.
-    starts = np.zeros(capacity + 2, dtype=np.int64)
+    starts = np.empty(capacity + 2, dtype=np.int64)
+    for block in even_blocks(len(starts), _BLOCK):  # Even filling gigabytes must hear Ctrl-C.
+        keys[block], starts[block] = _FREE, 0
     for block in even_blocks(n_entries, _BLOCK):
         _count(rows.columns[block], keys, starts[2:])
-    np.cumsum(starts, out=starts)
+    for block in even_blocks(capacity + 1, _BLOCK):
+        overlapping = starts[block.start : block.stop + 1]
+        np.cumsum(overlapping, out=overlapping)
     values = np.asarray(() if rows.values is None else rows.values, dtype=np.float32)
     postings = Postings(keys, starts, np.empty(n_entries, np.uint32), np.empty_like(values))
     for block in rows.blocks(_BLOCK):
