@@ -89,4 +89,4 @@ def _array_bytes(value: Any) -> int:
 
 @sizeof.register(Index)
 def _index_bytes(index: Index) -> int:
-    return _array_bytes((index, index.finder or index.exact.finder))
+    return _array_bytes((index, index.main_finder))

@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.blocks import Runner, weighted_blocks
 from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
 from sklearn_lsh._utils.mixing import choose_rows
-from sklearn_lsh._utils.rows import Rows, Selection, like
+from sklearn_lsh._utils.rows import Rows, Selection, SparseRows, like, starts_of
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.neighbors._answers import Answers, Request
 from sklearn_lsh.neighbors.finders._finder import Finder
@@ -30,8 +30,8 @@ class Searchable(Protocol):
         """Some rows like those that are searched."""
 
     @property
-    def finder(self) -> Finder | None:
-        """The tables or sketches, if any, of most of the rows."""
+    def main_finder(self) -> Finder | None:
+        """What first searches most of the rows."""
 
     def __len__(self) -> int: ...
 
@@ -59,8 +59,11 @@ def search_in_batches(
     blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
     advice = "Lower n_neighbors, or pass fewer queries at a time."
     check_size(n_queries * request.k, MAX_PAIRS, "neighbours", advice)
-    order = index.finder.schedule(rows, request, runner) if index.finder and request.k else None
-    if order is not None:
+    finder = index.main_finder if request.k else None
+    if finder and (order := finder.schedule(rows, request, runner)) is not None:
+        if isinstance(rows, SparseRows):
+            starts = starts_of(rows.sizes[order])
+            blocks = weighted_blocks(starts, _BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
         parts = runner.map(answer, [order[block] for block in blocks], "Searching")
         return Answers.stack(parts).take(np.argsort(order))
     if request.k or n_queries * n_rows <= MAX_PAIRS:

@@ -103,7 +103,7 @@ class _Whole:
             n_dead = int(high - low) - len(segment.skipped)
             self._parts.append(_Part(index, start, numbers, collection.removed, n_dead))
         largest = max((part.index for part in self._parts), key=len, default=None)
-        self.finder = None if largest is None else largest.finder
+        self.main_finder = None if largest is None else largest.main_finder
 
     def __len__(self) -> int:
         return self._n_live

@@ -64,6 +64,11 @@ class Index:
         """The same rows, searched exactly."""
         return Index(self.exact, Plan(), None)
 
+    @property
+    def main_finder(self) -> Finder:
+        """What a query meets first."""
+        return self.finder or self.exact.finder
+
     def may_have_neighbours(self, request: Request) -> np.ndarray:
         """List the rows for which a radius search might find a row other than themselves."""
         if not isinstance(self.finder, TableFinder):

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.validation import SETS, as_rows
@@ -37,6 +38,19 @@ def test_the_search_misses_nothing(n_rows, width, weights):
         for found, wanted in lists:
             assert len(set(found)) == len(found)
             assert set(wanted) <= set(found)
+
+
+# A group of queries ends when it is full, or has too many planes, listed rows or answers.
+@pytest.mark.parametrize(
+    ("width", "size", "k"), [(40, 5, 3), (200, 120, 3), (90_000, 300, 3), (40, 5, 400)]
+)
+def test_queries_in_many_groups(width, size, k):
+    rng = np.random.default_rng(0)
+    rows = sparse.random(600, width, size / width, "csr", random_state=rng).ceil()
+    queries = rows[rng.integers(600, size=2200)]
+    index = OverlapIndex(as_rows(rows, SETS), (1.0, 0.0), float(width))
+    expected = np.sort(true_neighbours(ratios(queries, rows, 1.0, 0.0), k)[1])
+    assert listed(index, queries, k, 1.0) == expected.tolist()
 
 
 def test_postings_are_the_transpose():

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh.index._overlaps import OverlapIndex
 from sklearn_lsh.metrics._base import OverlapMetric, Points
 from sklearn_lsh.neighbors._answers import Request
@@ -21,6 +23,12 @@ class OverlapFinder(ExactFinder):
         super().__init__(metric, points)
         sets, universe = metric.as_sets(points.rows), metric.universe(points.rows)
         self._index = OverlapIndex(sets, metric.agreement_weights, universe)
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        # A group scans outwards from one size, and finds its neighbours soonest if all have it.
+        if isinstance(queries, SparseRows) and len(queries) > 1024:
+            return np.argsort(queries.sizes, kind="stable")
+        return None
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         limit = 1.0 if request.k else self.metric.reach(request.radius)
