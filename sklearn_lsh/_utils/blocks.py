@@ -30,9 +30,10 @@ def weighted_blocks(starts: np.ndarray, budget: float, per_row: float = 0.0) -> 
     n_rows = len(starts) - 1
     if starts[-1] - starts[0] + per_row * n_rows <= budget:
         return [slice(0, n_rows)] if n_rows else []
-    weights = starts - starts[0] + per_row * np.arange(n_rows + 1)
-    _, edges = np.unique(weights[:-1] // budget, return_index=True)
-    return [slice(start, stop) for start, stop in pairwise([*edges.tolist(), n_rows])]
+    passed = starts[:-1] - starts[0] + per_row * np.arange(n_rows, dtype=np.float64)
+    numbers = np.floor(passed / budget)  # Ten times as fast as // on floats.
+    edges = np.flatnonzero(numbers[1:] != numbers[:-1]) + 1
+    return [slice(start, stop) for start, stop in pairwise([0, *edges.tolist(), n_rows])]
 
 
 def _count_threads(n_jobs: int | None) -> int:
