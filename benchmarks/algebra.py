@@ -24,7 +24,8 @@ METHOD = (
     "hashers with as many hashes as it consumes, each on its own columns, cut out beforehand. "
     "A record is a molecule's fingerprint beside a generated histogram of 32 bins. A mixture "
     "does the least hashing for each code, so cutting out its parts' columns and interleaving "
-    "their codes weigh most there."
+    "their codes weigh most there. It is timed at three sizes, because glibc reuses a freed array "
+    "only up to 32 MB: with all the records, the mixture's output alone is fresh memory each time."
 )
 
 
@@ -70,6 +71,8 @@ def composition(report, molecules):
         ("Rogers-Tanimoto, molecules", SetSimilarityLSH(similarity="rogerstanimoto"), molecules),
         ("MinHash times Hellinger, records", ProductLSH(parts), records),
         ("MinHash mixed with Hellinger, records", MixtureLSH(parts), records),
+        ("The same, half the records", MixtureLSH(parts), records[: records.shape[0] // 2]),
+        ("The same, the records three times", MixtureLSH(parts), sparse.vstack([records] * 3)),
     ]
     for number, (label, template, X) in enumerate(cases):
         hasher = clone(template).set_params(random_state=0).fit(X)

@@ -6,13 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import SERIAL, even_blocks
+from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.parameters import check_integer, check_real
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.state import require, stored_array
 from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree, rows_in_cache
+from sklearn_lsh.hashers._joining import (
+    JOIN_COST,
+    Joiner,
+    check_unchanged,
+    join_by_degree,
+    rows_in_cache,
+)
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._series import ROUNDING
 from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
@@ -31,7 +37,7 @@ def _affordable(function: PGF, tol: float, n_hashes: int) -> PGF:
     return function if is_light else function.truncate(tol)
 
 
-class Amplifier(DistanceHasher):
+class Amplifier(Joiner, DistanceHasher):
     """A hasher whose law is a PGF of the law of some base hashes."""
 
     tol: float
@@ -66,24 +72,11 @@ class Amplifier(DistanceHasher):
         n_base = check_integer("n_base_hashes_", self.n_base_hashes_, 0, 2**31)
         require(np.maximum(degrees, 0).sum(dtype=float) == n_base, "degrees_ has the wrong sum")
 
-    def _hash(self, rows: Rows) -> np.ndarray:
-        return self._join(rows, queries=False)
-
-    def _hash_queries(self, rows: Rows) -> np.ndarray:
-        return self._join(rows, queries=True)
-
-    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
-        if self.n_bits is not None:
-            super()._write_codes(rows, queries, out)
-            return
-        for piece in even_blocks(len(rows), self._rows_in_cache):
-            self._join(rows[piece], queries, out[piece])
-
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray | None = None) -> np.ndarray:
+    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
         check_unchanged(self.n_hashes == len(self.degrees_))
         codes = self._base_codes(rows, queries) if self.n_base_hashes_ else np.empty((len(rows), 0))
         names = _names(rows) if self.degrees_.min() < 0 else np.zeros(len(rows), dtype=np.uint64)
-        return join_by_degree(codes, names, self.degrees_, self._seed, out)
+        join_by_degree(codes, names, self.degrees_, self._seed, out)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         chance = self.function_(self._base_agreement(left, right))

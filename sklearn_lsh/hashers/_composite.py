@@ -12,11 +12,11 @@ from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers import _columns, _parts
 from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.hashers._joining import JOIN_COST, join_part, rows_in_cache
+from sklearn_lsh.hashers._joining import JOIN_COST, Joiner, rows_in_cache
 from sklearn_lsh.metrics._base import Metric
 
 
-class Composite(Hasher):
+class Composite(Joiner):
     """A hasher each of whose codes joins at most one code of each part."""
 
     hashers: Any
@@ -24,6 +24,10 @@ class Composite(Hasher):
     @abstractmethod
     def _uses(self, part: int) -> np.ndarray:
         """Mark the codes that take one from this part."""
+
+    @abstractmethod
+    def _add(self, out: np.ndarray, codes: np.ndarray, part: int) -> None:
+        """Put a part's codes into ``out``, which holds only those of earlier parts."""
 
     @abstractmethod
     def _combine(self, chances: Iterator[Any]) -> Any:
@@ -152,18 +156,10 @@ class Composite(Hasher):
             part = _parts.as_ours(hasher)
             yield part, _columns.select(rows, self.columns_[name], part._domain, name)
 
-    def _hash(self, rows: Rows) -> np.ndarray:
-        return self._join(rows, queries=False)
-
-    def _hash_queries(self, rows: Rows) -> np.ndarray:
-        return self._join(rows, queries=True)
-
-    def _join(self, rows: Rows, queries: bool) -> np.ndarray:
-        out = np.zeros((len(rows), self.n_hashes), dtype=np.int64)
+    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
         for number, (part, view) in enumerate(self._views(rows)):
-            if (uses := self._uses(number)).any():
-                join_part(out, part._codes(view, queries), uses, self._seed, number)
-        return out
+            if self._uses(number).any():
+                self._add(out, part._codes(view, queries), number)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         views = zip(self._views(left), self._views(right), strict=True)

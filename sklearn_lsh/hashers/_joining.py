@@ -5,13 +5,17 @@ products are kept. A code that joins none is the constant hash, 0.
 """
 
 import functools
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import stream
-from sklearn_lsh._utils.rows import frozen, starts_of
+from sklearn_lsh._utils.rows import Rows, frozen, starts_of
+from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.hashers._codes import CODE_BITS
 
 #: The steps that joining takes for each code.
@@ -19,6 +23,29 @@ JOIN_COST = 0.5
 _SPARE_BITS = np.uint64(64 - CODE_BITS)
 _N_LAYERS = 6
 _CACHED_CODES = 2**18
+
+
+class Joiner(Hasher):
+    """A hasher whose codes are joined from others, straight into the array that it returns."""
+
+    @abstractmethod
+    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        """Fill ``out`` with whole codes."""
+
+    def _hash(self, rows: Rows, queries: bool = False) -> np.ndarray:
+        out = np.empty((len(rows), int(self.n_hashes)), dtype=np.int64)
+        self._join(rows, queries, out)
+        return out
+
+    def _hash_queries(self, rows: Rows) -> np.ndarray:
+        return self._hash(rows, queries=True)
+
+    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        if self.n_bits is not None:
+            super()._write_codes(rows, queries, out)
+            return
+        for piece in even_blocks(len(rows), self._rows_in_cache or len(rows)):
+            self._join(rows[piece], queries, out[piece])
 
 
 @inline
@@ -29,20 +56,25 @@ def _term(code: int, factor: np.uint64) -> np.uint64:
 
 
 @kernel
-def _join_each(codes: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+def _join_each(codes: np.ndarray, factors: np.ndarray, is_first: bool, out: np.ndarray) -> None:
     for row in range(len(out)):
         for j in range(len(factors)):
-            out[row, j] ^= _term(codes[row, j], factors[j]) >> _SPARE_BITS
+            term = _term(codes[row, j], factors[j]) >> _SPARE_BITS
+            out[row, j] = term if is_first else out[row, j] ^ term
 
 
 @kernel
-def _join_some(
-    codes: np.ndarray, factors: np.ndarray, targets: np.ndarray, out: np.ndarray
+def _place_some(
+    codes: np.ndarray, factors: np.ndarray, targets: np.ndarray, terms: np.ndarray, out: np.ndarray
 ) -> None:
     for row in range(len(out)):
         given, joined = codes[row], out[row]
+        for j in range(0, len(joined), 8):
+            simd.prefetch(out, (row + 2) * len(joined) + j)
+        for j in range(len(factors)):  # A loop of its own vectorises.
+            terms[j] = _term(given[j], factors[j]) >> _SPARE_BITS
         for j in range(len(factors)):
-            joined[targets[j]] ^= _term(given[j], factors[j]) >> _SPARE_BITS
+            joined[targets[j]] = terms[j]
 
 
 @functools.lru_cache(maxsize=16)
@@ -50,17 +82,19 @@ def _factors(seed: int, source: str, count: int) -> np.ndarray:
     return frozen(stream(seed, f"join {source}", count) | np.uint64(1))
 
 
-def join_part(out: np.ndarray, codes: np.ndarray, uses: np.ndarray, seed: int, part: int) -> None:
-    """Join the columns of ``codes``, in order, into the columns of ``out`` that ``uses`` marks.
+def join_part(out: np.ndarray, codes: np.ndarray, seed: int, part: int) -> None:
+    """Join each column of ``codes`` into that of ``out``, which is int64; part 0 overwrites it."""
+    check_unchanged(codes.shape == out.shape)
+    factors = _factors(seed, f"part {part}", codes.shape[1])
+    _join_each(frozen(codes, np.int64), factors, part == 0, out.view(np.uint64))
 
-    ``out`` is int64, and starts as zeros.
-    """
-    check_unchanged(len(uses) == out.shape[1] and codes.shape == (len(out), uses.sum()))
-    arguments = frozen(codes, np.int64), _factors(seed, f"part {part}", codes.shape[1])
-    if codes.shape == out.shape:
-        _join_each(*arguments, out.view(np.uint64))
-    else:
-        _join_some(*arguments, np.flatnonzero(uses).astype(np.uint64), out.view(np.uint64))
+
+def place_part(out: np.ndarray, codes: np.ndarray, uses: np.ndarray, seed: int, part: int) -> None:
+    """Make the columns of ``out`` that ``uses`` marks from those of ``codes`` alone, in order."""
+    targets = uses.nonzero()[0].view(np.uint64)
+    check_unchanged(len(uses) == out.shape[1] and codes.shape == (len(out), len(targets)))
+    factors, terms = _factors(seed, f"part {part}", len(targets)), np.empty_like(targets)
+    _place_some(frozen(codes, np.int64), factors, targets, terms, out.view(np.uint64))
 
 
 def rows_in_cache(n_codes: int) -> int:
@@ -124,17 +158,13 @@ def _join_by_degree(
 
 
 def join_by_degree(
-    codes: np.ndarray, names: np.ndarray, degrees: np.ndarray, seed: int, out: np.ndarray | None
-) -> np.ndarray:
-    """Give codes of which number ``j`` joins ``degrees[j]`` of the base ``codes``.
+    codes: np.ndarray, names: np.ndarray, degrees: np.ndarray, seed: int, out: np.ndarray
+) -> None:
+    """Write codes of which number ``j`` joins ``degrees[j]`` of the base ``codes``.
 
     Where the degree is -1, the code comes from ``names``, a 64-bit hash of each whole row.
-    The codes are written to ``out`` if that is given.
     """
     layout = _layout(seed, degrees.astype(np.int64).tobytes())
-    if out is None:
-        out = np.empty((len(names), len(degrees)), dtype=np.int64)
     check_unchanged(codes.shape == (len(out), len(layout.factors)) and out.shape[1] == len(degrees))
     sums = np.zeros(len(degrees) + 2, dtype=np.uint64)
     _join_by_degree(frozen(codes, np.int64), names, layout, sums, out)
-    return out

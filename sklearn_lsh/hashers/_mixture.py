@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import require, stored_array
 from sklearn_lsh.hashers._composite import Composite
+from sklearn_lsh.hashers._joining import place_part
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._series import as_weights
 
@@ -103,6 +105,14 @@ class MixtureLSH(Composite):
 
     def _uses(self, part: int) -> np.ndarray:
         return self.choices_ == part
+
+    def _add(self, out: np.ndarray, codes: np.ndarray, part: int) -> None:
+        place_part(out, codes, self._uses(part), self._seed, part)
+
+    def _check_loaded(self) -> None:
+        super()._check_loaded()
+        choices = stored_array(self.choices_, "choices_", np.int64, None)
+        require(((choices >= 0) & (choices < len(self.hashers_))).all(), "a choice is no part")
 
     def _combine(self, chances: Iterator[Any]) -> Any:
         terms = zip(self._shares(), chances, strict=True)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_lsh.hashers._composite import Composite
+from sklearn_lsh.hashers._joining import join_part
 
 
 class ProductLSH(Composite):
@@ -79,6 +80,9 @@ class ProductLSH(Composite):
 
     def _uses(self, part: int) -> np.ndarray:
         return np.ones(self.n_hashes, dtype=bool)
+
+    def _add(self, out: np.ndarray, codes: np.ndarray, part: int) -> None:
+        join_part(out, codes, self._seed, part)
 
     def _combine(self, chances: Iterator[Any]) -> Any:
         return math.prod(chances)

@@ -122,13 +122,11 @@ class SetSimilarityLSH(Amplifier):
             f"LSHNeighbors({search})."
         )
 
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray | None = None) -> np.ndarray:
-        if self.function_ != _IDENTITY or self.n_hashes != self.n_base_hashes_:
-            return super()._join(rows, queries, out)
-        codes = self._base_codes(rows, queries)
-        if out is not None:
-            out[:] = codes
-        return codes
+    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        if self.function_ == _IDENTITY and self.n_hashes == self.n_base_hashes_:
+            out[:] = self._base_codes(rows, queries)
+        else:
+            super()._join(rows, queries, out)
 
     def _base_codes(self, rows: Rows, queries: bool) -> np.ndarray:
         return race_codes(rows.to_sparse(), self._family, self._seed, self.n_base_hashes_)
