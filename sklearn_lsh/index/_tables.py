@@ -17,6 +17,8 @@ from sklearn_lsh._utils.rows import frozen
 
 MAX_ROWS = 2**32 - 1
 _ROW, _ONE = np.uint64(MAX_ROWS), np.uint64(1)
+_DIGIT_BITS = 11
+_DIGIT = np.uint64(2**_DIGIT_BITS - 1)
 
 
 @kernel
@@ -40,6 +42,31 @@ def table_keys(codes: np.ndarray, n_tables: int) -> np.ndarray:
 def table_entries(keys: np.ndarray, first_row: int) -> np.ndarray:
     """Turn the keys of consecutive rows into entries."""
     return keys & ~_ROW | np.arange(first_row, first_row + keys.shape[1], dtype=np.uint64)
+
+
+@kernel
+def _pass(source: np.ndarray, shift: np.uint64, ends: np.ndarray, target: np.ndarray) -> None:
+    """Order entries by the digit at ``shift``, keeping the order of equals; ``ends`` is zeros."""
+    for i in range(len(source)):
+        ends[source[i] >> shift & _DIGIT] += 1
+    passed = 0
+    for digit in range(len(ends)):
+        ends[digit], passed = passed, passed + ends[digit]
+    for i in range(len(source)):
+        digit = source[i] >> shift & _DIGIT
+        target[ends[digit]] = source[i]
+        ends[digit] += 1
+
+
+def _sort(table: np.ndarray) -> None:
+    """Sort entries that are in the order of their rows, 2 to 8 times as fast as NumPy does."""
+    if len(table) < 2048:
+        table.sort()
+        return
+    source, target = table.copy(), table
+    for shift in range(32, 64, _DIGIT_BITS):  # An odd number of passes ends in the table.
+        _pass(source, np.uint64(shift), np.zeros(2**_DIGIT_BITS, dtype=np.uint32), target)
+        source, target = target, source
 
 
 @inline
@@ -99,8 +126,8 @@ class Tables:
 
     @classmethod
     def sort(cls, entries: np.ndarray, runner: Runner) -> "Tables":
-        """Build tables from entries in any order, which are sorted in place."""
-        runner.for_size(10 * entries.size).map(np.ndarray.sort, list(entries), "Sorting tables")
+        """Build tables from entries in the order of their rows, which are sorted in place."""
+        runner.for_size(10 * entries.size).map(_sort, list(entries), "Sorting tables")
         return cls(entries)
 
     def candidates(self, keys: np.ndarray) -> Iterator[Pairs]:

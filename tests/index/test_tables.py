@@ -23,3 +23,12 @@ def test_candidates_are_the_rows_that_share_a_key(n_rows, n_values, K, L):
     np.add.at(times_listed, (pairs.queries, pairs.rows), 1)
     assert_array_equal(times_listed, meet)
     assert_array_equal(tables.colliding(), meet[:n_rows].sum(axis=1) > 1)
+
+
+@pytest.mark.parametrize("n_rows", [2047, 2048, 70_000])
+@pytest.mark.parametrize("n_values", [1, 50, 2**40])
+def test_tables_are_in_the_order_that_numpy_gives(n_rows, n_values):
+    codes = np.random.default_rng(0).integers(n_values, size=(n_rows, 3))
+    entries = table_entries(table_keys(codes, 3), 0)
+    expected = np.sort(entries)
+    assert_array_equal(Tables.sort(entries, SERIAL).entries, expected)
