@@ -32,6 +32,6 @@ def fingerprints(rows: SparseRows, runner: Runner) -> np.ndarray:
     out = np.empty(len(rows), dtype=np.uint64)
     runner.for_size(len(rows.columns)).map(
         lambda block: _fingerprint(rows[block].starts, rows.columns, values, out[block]),
-        rows.blocks(2**22),
+        rows.blocks(2**20),
     )
     return out

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_lsh._utils.blocks import even_blocks, weighted_blocks
+from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks, weighted_blocks
 from sklearn_lsh._utils.jit import kernel
 
 Selection = slice | np.ndarray
-#: Entries are copied this many at a time, to let Ctrl-C through: fresh memory can be slow.
-_COPIED = 2**23
+#: Entries are copied this many at a time, to share the work and let Ctrl-C through.
+_COPIED = 2**20
 
 
 def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
@@ -69,11 +69,16 @@ def _copy_runs(source: np.ndarray, first: np.ndarray, starts: np.ndarray, out: n
             target[i] = origin[i]
 
 
-def _gather_runs(source: np.ndarray, first: np.ndarray, starts: np.ndarray) -> np.ndarray:
+def _gather_runs(
+    source: np.ndarray, first: np.ndarray, starts: np.ndarray, runner: Runner
+) -> np.ndarray:
     """Copy runs with no array of positions, which would be larger than the result."""
     out = np.empty(starts[-1], dtype=source.dtype)
-    for block in weighted_blocks(starts, _COPIED):
+
+    def copy(block: slice) -> None:
         _copy_runs(source, first[block], starts[block.start : block.stop + 1], out)
+
+    runner.for_size(len(out)).map(copy, weighted_blocks(starts, _COPIED))
     return out
 
 
@@ -109,12 +114,15 @@ class SparseRows:
                 return self
             starts = self.starts[chosen.start : chosen.stop + 1]
             return SparseRows(starts, self.columns, self.values, self.n_features)
+        return self.take(chosen, SERIAL)
+
+    def take(self, chosen: np.ndarray, runner: Runner) -> "SparseRows":
+        """Copy some rows."""
         first = self.starts[chosen]
         starts = starts_of(self.starts[chosen + 1] - first)
-        values = None if self.values is None else _gather_runs(self.values, first, starts)
-        return SparseRows(
-            starts, _gather_runs(self.columns, first, starts), values, self.n_features
-        )
+        values = None if self.values is None else _gather_runs(self.values, first, starts, runner)
+        columns = _gather_runs(self.columns, first, starts, runner)
+        return SparseRows(starts, columns, values, self.n_features)
 
     @property
     def sizes(self) -> np.ndarray:
@@ -183,6 +191,10 @@ class DenseRows:
 
     def __getitem__(self, chosen: Selection) -> "DenseRows":
         return DenseRows(self.values[chosen])
+
+    def take(self, chosen: np.ndarray, runner: Runner) -> "DenseRows":
+        """Copy some rows."""
+        return self[chosen]
 
     @property
     def mean_size(self) -> float:

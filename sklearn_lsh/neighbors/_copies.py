@@ -27,7 +27,7 @@ def _confirm(
 
 def known_among(known: np.ndarray, prints: np.ndarray) -> np.ndarray:
     """List the known fingerprints that are among ``prints``."""
-    n_bits = min((256 * len(prints)).bit_length(), 28)
+    n_bits = min((min(256 * len(prints), 8 * len(known)) + 1).bit_length(), 28)
     shift, is_taken = np.uint64(64 - n_bits), np.zeros(1 << n_bits, dtype=bool)
     is_taken[(prints >> shift).view(np.int64)] = True
     likely = np.flatnonzero(is_taken[(known >> shift).view(np.int64)])
@@ -39,7 +39,7 @@ def first_copies(rows: SparseRows, runner: Runner, prints: np.ndarray | None = N
     prints = fingerprints(rows, runner.quiet) if prints is None else prints
     first = np.arange(len(rows))
     ordered = np.sort(prints)
-    repeated = np.flatnonzero(np.isin(prints, ordered[1:][ordered[1:] == ordered[:-1]]))
+    repeated = known_among(prints, ordered[1:][ordered[1:] == ordered[:-1]])
     _, lowest, which = np.unique(prints[repeated], return_index=True, return_inverse=True)
     first[repeated] = repeated[lowest][which]
     _confirm(rows.starts, rows.columns, rows.values_or_empty, first)

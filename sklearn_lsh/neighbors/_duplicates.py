@@ -58,7 +58,7 @@ class Duplicates(NamedTuple):
             self.links,
             np.append(known, prints[new]),
         )
-        return grown, rows[new]
+        return grown, rows.take(new, runner.quiet)
 
     def with_links(self, links: Links) -> "Duplicates":
         """Add links between rows of the collection."""

@@ -187,9 +187,14 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
     def _blocks(self, X: Any) -> Iterator[list[Any]]:
         """Read the documents, a block at a time."""
         of_tokens = self.analyzer == "tokens"
+        is_text = type(X) is list and self.input == "content" and not of_tokens
+        # A loop in Python holds the GIL, and so keeps the threads that shingle waiting.
+        if is_text and set(map(type, X)) == {str}:
+            lengths = np.fromiter(map(len, X), dtype=np.int64, count=len(X))
+            yield from (X[block] for block in weighted_blocks(starts_of(lengths), _BLOCK, 16))
+            return
         reader = Reader(self.input == "filename", self.encoding, self.decode_error)
         read = read_tokens if of_tokens else reader.read
-        # Plain strings skip the call, which holds the GIL and so keeps other threads waiting.
         ready = None if of_tokens or reader.from_files else str
         block, weight = [], 0
         for position, document in enumerate(iterate_documents(X, allow_matrix=of_tokens)):
