@@ -11,7 +11,7 @@ from sklearn_lsh._utils.rows import Rows, starts_of
 from sklearn_lsh.dask._exchange import by_receiver, pack, spread, unpack
 from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY, Clusters
-from sklearn_lsh.index._tables import table_keys
+from sklearn_lsh.index._tables import MAX_ROWS, sort_table, table_entries, table_keys
 from sklearn_lsh.neighbors._clusters import Links
 from sklearn_lsh.neighbors._copies import first_copies
 
@@ -19,6 +19,7 @@ from sklearn_lsh.neighbors._copies import first_copies
 KEY_BYTES = 16
 #: A row by its id. The stamp is 32 bits of its fingerprint, so copies have equal stamps.
 MEMBER = np.dtype([("id", np.int64), ("stamp", np.uint32)])
+_HALF = np.uint64(32)
 
 
 class Survey(NamedTuple):
@@ -97,9 +98,10 @@ def pair_buckets(frame: pd.DataFrame, crowd: float) -> tuple[np.ndarray, Crowds]
     ``crowd`` distinct rows; those are also given back, for :func:`pair_crowds`.
     """
     keys, members = _colliding(unpack(frame))
-    by_stamp = np.lexsort((members["stamp"], keys))
+    stamped = _run_begins(keys) << 32 | members["stamp"]
+    by_stamp = np.argsort(stamped, kind="stable")
     first = np.empty_like(by_stamp)
-    first[by_stamp] = by_stamp[_run_begins(keys[by_stamp], members["stamp"][by_stamp])]
+    first[by_stamp] = by_stamp[_run_begins(stamped[by_stamp])]
     is_first = first == np.arange(len(keys))
     copies = np.column_stack([members[first[~is_first]], members[~is_first]])
 
@@ -125,29 +127,29 @@ def pair_crowds(crowds: Crowds, clusters: Clusters) -> np.ndarray:
 def distinct_pairs(pairs: np.ndarray) -> np.ndarray:
     """Keep one of each pair, in order of the later row and then of the earlier."""
     order = np.lexsort(pairs["id"].T)
-    return pairs[order[_run_begins(*pairs["id"][order].T) == np.arange(len(order))]]
+    is_new = _run_begins(*pairs["id"].take(order, axis=0).T) == np.arange(len(order))
+    return pairs.take(order[is_new], axis=0)
 
 
 def _colliding(parcels: list[tuple[int, np.ndarray, np.ndarray]]) -> tuple[np.ndarray, np.ndarray]:
-    """Drop nearly all keys that occur once, and sort the rest by key and then by id."""
+    """Drop nearly all keys that occur once, and group the rest by key, in order of id."""
     if not parcels:
         return np.empty(0, dtype=np.uint64), np.empty(0, dtype=MEMBER)
     bases, key_parts, tag_parts = zip(*sorted(parcels, key=lambda parcel: parcel[0]), strict=True)
-    ordered = np.concatenate(key_parts)
-    ordered.sort()  # Several times as fast as a sort that carries the rows along.
-    repeated = ordered[1:][ordered[1:] == ordered[:-1]].view(np.int64)
-    marks = np.zeros(64 << len(repeated).bit_length() >> 2, dtype=bool)
-    marks[repeated & (len(marks) - 1)] = True
-    kept = [np.flatnonzero(marks[part.view(np.int64) & (len(marks) - 1)]) for part in key_parts]
-    keys, tags = (
-        np.concatenate([part[at] for part, at in zip(parts, kept, strict=True)])
-        for parts in (key_parts, tag_parts)
-    )
-    members = np.empty(len(keys), dtype=MEMBER)
-    members["id"] = np.repeat(bases, [len(at) for at in kept]) + (tags & POSITION)
+    keys = np.concatenate(key_parts)
+    # A table sorts by the upper half, and that chose this receiver. So the halves change places.
+    keys = keys << _HALF | keys >> _HALF
+    table = table_entries(keys[None], 0)[0]
+    sort_table(table)
+    is_shared = np.append(False, table[1:] ^ table[:-1] <= MAX_ROWS)
+    is_shared[:-1] |= is_shared[1:]
+    kept = table[is_shared].view(np.int64) & MAX_ROWS
+    kept = kept[np.argsort(keys[kept], kind="stable")]
+    owners = np.searchsorted(np.cumsum([len(part) for part in key_parts]), kept, side="right")
+    tags, members = np.concatenate(tag_parts)[kept], np.empty(len(kept), dtype=MEMBER)
+    members["id"] = np.array(bases)[owners] + (tags & POSITION)
     members["stamp"] = tags >> POSITION_BITS & POSITION
-    order = np.argsort(keys, kind="stable")
-    return keys[order], members[order]
+    return keys[kept], members
 
 
 def _run_begins(*columns: np.ndarray) -> np.ndarray:
@@ -161,4 +163,4 @@ def _pair_with(members: np.ndarray, begins: np.ndarray, counts: np.ndarray) -> n
     """Pair member ``i`` with the ``counts[i]`` members from ``begins[i]`` on."""
     starts = starts_of(counts)
     partners = np.arange(starts[-1]) + np.repeat(begins - starts[:-1], counts)
-    return np.column_stack([members[partners], np.repeat(members, counts)])
+    return np.column_stack([members.take(partners), np.repeat(members, counts)])

@@ -63,7 +63,8 @@ def _order_rows(pairs: np.ndarray) -> pd.DataFrame:
     """Send each pair to its later row's partition, and each earlier row, paired with itself."""
     _, once = np.unique(pairs["id"][:, 0], return_index=True)
     orders = np.concatenate([pairs, pairs[once][:, [0, 0]]])
-    return pack({to: orders[at] for to, at in by_receiver(orders["id"][:, 1] >> POSITION_BITS)})
+    partitions = orders["id"][:, 1] >> POSITION_BITS
+    return pack({to: orders.take(at, axis=0) for to, at in by_receiver(partitions)})
 
 
 def _ship_rows(job: Job, partition: Any, frame: pd.DataFrame, n_verifiers: int) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def _pass(source: np.ndarray, shift: np.uint64, ends: np.ndarray, target: np.nda
         ends[digit] += 1
 
 
-def _sort(table: np.ndarray) -> None:
+def sort_table(table: np.ndarray) -> None:
     """Sort entries that are in the order of their rows, 2 to 8 times as fast as NumPy does."""
     if len(table) < 2048:
         table.sort()
@@ -127,7 +127,7 @@ class Tables:
     @classmethod
     def sort(cls, entries: np.ndarray, runner: Runner) -> "Tables":
         """Build tables from entries in the order of their rows, which are sorted in place."""
-        runner.for_size(10 * entries.size).map(_sort, list(entries), "Sorting tables")
+        runner.for_size(10 * entries.size).map(sort_table, list(entries), "Sorting tables")
         return cls(entries)
 
     def candidates(self, keys: np.ndarray) -> Iterator[Pairs]:
