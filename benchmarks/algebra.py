@@ -7,7 +7,7 @@ from scipy import sparse
 from sklearn.base import clone
 
 from benchmarks import datasets
-from benchmarks.harness import timed
+from benchmarks.harness import in_turns
 from sklearn_lsh import (
     AmplifiedLSH,
     HellingerLSH,
@@ -30,14 +30,8 @@ METHOD = (
 
 
 def best_times(jobs):
-    """Time each hasher on its rows in turns, so that a slow spell of the machine hits all alike."""
-    for hasher, X in jobs:
-        hasher.transform(X[:100])
-    rounds = [
-        [timed(partial(h.transform, X), repeats=2, warm_up=False).seconds for h, X in jobs]
-        for _ in range(4)
-    ]
-    return np.min(rounds, axis=0).tolist()
+    """Time each hasher on its rows."""
+    return in_turns([partial(hasher.transform, X) for hasher, X in jobs], rounds=6)
 
 
 def consumed(hasher, X):

@@ -10,7 +10,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from benchmarks import datasets
 from benchmarks.exact_sets import similar_pairs
-from benchmarks.harness import Report, pair_recall, timed
+from benchmarks.harness import Report, in_turns, pair_recall, timed
 from sklearn_lsh import Deduplicator, MinHashTransformer, ShingleVectorizer
 from sklearn_lsh.theory import choose_K_L
 
@@ -68,14 +68,13 @@ def with_ours(texts: list[str], n_jobs: int = 1, **settings) -> list[tuple[int, 
 def hashing(report: Report, texts: list[str]) -> None:
     sets = ShingleVectorizer().transform(texts)
     hashes, offsets = sets.indices.astype(np.uint64), sets.indptr.astype(np.uint64)
-    ours = timed(lambda: MinHashTransformer(128, random_state=0).fit_transform(sets), repeats=15)
-    peer = timed(
-        lambda: RMinHash.digest_matrix_from_flat_token_hashes(hashes, offsets, 128, 0), repeats=15
-    )
+    jobs = [
+        lambda: RMinHash.digest_matrix_from_flat_token_hashes(hashes, offsets, 128, 0),
+        lambda: MinHashTransformer(128, random_state=0).fit_transform(sets),
+    ]
     report.ratio(
         "MinHash: speed over rensa",
-        peer.seconds,
-        ours.seconds,
+        *in_turns(jobs, rounds=10),
         at_least=3,
         method=f"128 hashes of {len(texts):,} articles with {sets.nnz:,} shingles of three words. "
         f"We read and validate CSR; {report.named('rensa')} runs its full-set R-MinHash on the "
@@ -103,11 +102,8 @@ def text_to_pairs(report: Report, texts: list[str], true: set) -> None:
 
 
 def threads(report: Report, texts: list[str]) -> None:
-    def both(job, documents, repeats):
-        return [
-            timed(partial(job, documents, n_jobs), repeats=repeats, wall=True).seconds
-            for n_jobs in (1, 2)
-        ]
+    def both(job, documents, rounds):
+        return in_turns([partial(job, documents, n_jobs) for n_jobs in (1, 2)], rounds, wall=True)
 
     def hash_sets(sets, n_jobs):
         return MinHashTransformer(128, random_state=0, n_jobs=n_jobs).fit_transform(sets)
@@ -117,11 +113,11 @@ def threads(report: Report, texts: list[str]) -> None:
     report.ratio(label("Reuters, text to pairs"), *both(with_ours, texts, 9), at_least=1.7)
     report.ratio(
         label(f"{len(many):,} generated documents, text to pairs"),
-        *both(with_ours, many, 2),
+        *both(with_ours, many, 4),
         at_least=1.7,
     )
     sets = ShingleVectorizer().transform(many)
-    report.ratio(label("MinHash of those documents"), *both(hash_sets, sets, 3), at_least=1.7)
+    report.ratio(label("MinHash of those documents"), *both(hash_sets, sets, 6), at_least=1.7)
 
 
 def accuracy(report: Report, texts: list[str], similarities: dict) -> None:

@@ -31,7 +31,7 @@ import gc
 import os
 import time
 import tracemalloc
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +40,7 @@ import numpy as np
 
 from benchmarks.report import Report
 
-__all__ = ["Report", "Timing", "knn_recall", "pair_recall", "peak_memory", "timed"]
+__all__ = ["Report", "Timing", "in_turns", "knn_recall", "pair_recall", "peak_memory", "timed"]
 
 #: Set by ``--cpu-time``.
 CPU_TIME_VARIABLE = "SKLEARN_LSH_CPU_TIME"
@@ -81,6 +81,18 @@ def timed(
         result = job()
         best = min(best, clock() - start)
     return Timing(best, result, warm_up_seconds)
+
+
+def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int, wall: bool = False) -> list[float]:
+    """Give each job's best time. They take turns, so a slow spell of the machine hits all alike.
+
+    A turn is two runs, since the first finds the caches filled by another job.
+    """
+    times = [
+        [timed(job, repeats=2, warm_up=False, wall=wall).seconds for job in jobs]
+        for _ in range(rounds)
+    ]
+    return np.min(times, axis=0).tolist()
 
 
 def peak_memory(job: Callable[[], Any]) -> tuple[int, Any]:
