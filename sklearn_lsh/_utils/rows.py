@@ -151,6 +151,8 @@ class SparseRows:
     def trimmed(self) -> "SparseRows":
         """The same rows over arrays that hold nothing else."""
         span = slice(self.starts[0], self.starts[-1])
+        if span.start == 0 and span.stop == len(self.columns):
+            return self
         values = None if self.values is None else self.values[span]
         return SparseRows(self.starts - span.start, self.columns[span], values, self.n_features)
 

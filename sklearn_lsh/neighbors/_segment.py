@@ -25,10 +25,10 @@ def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
     More rows bring more rivals for each neighbour, in proportion at worst. Fewer rows have fewer
     cells, of which a query must still visit as many.
     """
-    if plan.recall is None or n_rows == n_planned:
-        return plan
     is_for_radius = plan.algorithm == "tables" and not plan.budgets
-    if n_rows <= SMALL and n_rows < n_planned and not is_for_radius:
+    if plan.recall is None or n_rows == n_planned or is_for_radius:
+        return plan
+    if n_rows <= SMALL and n_rows < n_planned:
         return _EXACT
     ratio = n_rows / n_planned
     budgets = tuple(
@@ -38,7 +38,7 @@ def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
         )
         for budget in plan.budgets
     )
-    return replace(plan, budgets=budgets)
+    return replace(plan, budgets=budgets) if budgets else plan
 
 
 class Segment:
