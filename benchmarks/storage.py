@@ -2,6 +2,7 @@
 
 import gc
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ from datasketch import MinHash, MinHashLSH
 from scipy import sparse
 
 from benchmarks import datasets
-from benchmarks.harness import timed
+from benchmarks.harness import in_turns, timed
 from sklearn_lsh import LSHNeighbors, ShingleVectorizer, load, save
 
 RADIUS = 0.2
@@ -42,11 +43,9 @@ def batches(report, X):
                 add(part)
             return index.transform(query)
 
-        grown, whole = (timed(lambda given=given: job(given)) for given in (parts, [rows]))
         report.ratio(
             f"{len(parts):,} batches over one fit: {name}",
-            grown.seconds,
-            whole.seconds,
+            *in_turns([partial(job, parts), partial(job, [rows])], rounds=5),
             at_most=3,
             method="Batches have 100 rows. Both sides end with a query, which hashes any rows "
             "that still wait for it.",
