@@ -23,6 +23,8 @@ from sklearn_lsh import (
     ProductLSH,
     SetSimilarityLSH,
     SparseHashTransformer,
+    load,
+    save,
 )
 from sklearn_lsh.theory import PGF, bucket_collision_probability
 from tests.set_similarities import SETS, assert_law, jaccard, similarity
@@ -342,3 +344,12 @@ def test_a_combinator_of_unsuitable_hashers_is_refused():
     for hasher in (amplified([0, 1]), ProductLSH(record_parts())):
         with pytest.raises(ValueError, match="does not suit"):
             LSHNeighbors(metric="euclidean", hasher=hasher).fit(RECORDS)
+
+
+@pytest.mark.parametrize("choice", [-1, 1])
+def test_a_stored_mixture_must_have_a_part_for_every_code(choice, tmp_path):
+    hasher = MixtureLSH([("a", MinHashTransformer(), ALL)]).fit(SETS)
+    hasher.choices_[5] = choice
+    save(hasher, tmp_path / "mixture.lsh")
+    with pytest.raises(ValueError, match="a choice is no part"):
+        load(tmp_path / "mixture.lsh")
