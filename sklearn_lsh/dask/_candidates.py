@@ -11,7 +11,7 @@ from sklearn_lsh._utils.rows import Rows, starts_of
 from sklearn_lsh.dask._exchange import by_receiver, pack, spread, unpack
 from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY, Clusters
-from sklearn_lsh.index._tables import MAX_ROWS, sort_table, table_entries, table_keys
+from sklearn_lsh.index._tables import colliding_rows, sort_table, table_entries, table_keys
 from sklearn_lsh.neighbors._clusters import Links
 from sklearn_lsh.neighbors._copies import first_copies
 
@@ -141,9 +141,7 @@ def _colliding(parcels: list[tuple[int, np.ndarray, np.ndarray]]) -> tuple[np.nd
     keys = keys << _HALF | keys >> _HALF
     table = table_entries(keys[None], 0)[0]
     sort_table(table)
-    is_shared = np.append(False, table[1:] ^ table[:-1] <= MAX_ROWS)
-    is_shared[:-1] |= is_shared[1:]
-    kept = table[is_shared].view(np.int64) & MAX_ROWS
+    kept = colliding_rows(table)
     kept = kept[np.argsort(keys[kept], kind="stable")]
     owners = np.searchsorted(np.cumsum([len(part) for part in key_parts]), kept, side="right")
     tags, members = np.concatenate(tag_parts)[kept], np.empty(len(kept), dtype=MEMBER)

@@ -11,14 +11,8 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.parameters import check_integer, check_real
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.state import require, stored_array
-from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._joining import (
-    JOIN_COST,
-    Joiner,
-    check_unchanged,
-    join_by_degree,
-    rows_in_cache,
-)
+from sklearn_lsh.hashers._base import DistanceHasher, InPlaceHasher
+from sklearn_lsh.hashers._joining import JOIN_COST, check_unchanged, join_by_degree, rows_in_cache
 from sklearn_lsh.theory._pgf import PGF
 from sklearn_lsh.theory._series import ROUNDING
 from sklearn_lsh.theory._tails import MAX_DEGREE, cut_degree, tails_until
@@ -37,7 +31,7 @@ def _affordable(function: PGF, tol: float, n_hashes: int) -> PGF:
     return function if is_light else function.truncate(tol)
 
 
-class Amplifier(Joiner, DistanceHasher):
+class Amplifier(InPlaceHasher, DistanceHasher):
     """A hasher whose law is a PGF of the law of some base hashes."""
 
     tol: float
@@ -72,7 +66,7 @@ class Amplifier(Joiner, DistanceHasher):
         n_base = check_integer("n_base_hashes_", self.n_base_hashes_, 0, 2**31)
         require(np.maximum(degrees, 0).sum(dtype=float) == n_base, "degrees_ has the wrong sum")
 
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
         check_unchanged(self.n_hashes == len(self.degrees_))
         codes = self._base_codes(rows, queries) if self.n_base_hashes_ else np.empty((len(rows), 0))
         names = _names(rows) if self.degrees_.min() < 0 else np.zeros(len(rows), dtype=np.uint64)

@@ -71,6 +71,10 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         """Give the whole codes of queries."""
         return self._hash(rows)
 
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        """Fill ``out`` with whole codes. A family that can write them in place saves a copy."""
+        out[:] = self._hash_queries(rows) if queries else self._hash(rows)
+
     @abstractmethod
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         """Give the chance that one whole code agrees, for all pairs."""
@@ -281,8 +285,11 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         """Write a block's packed or ordinal codes."""
         n_bits = int(self._code_bits or 0)
         for piece in even_blocks(len(rows), self._rows_in_cache or len(rows)):
-            codes = self._codes(rows[piece], queries)
-            out[piece] = _codes.pack(codes, n_bits) if self.encode == "packed" else codes
+            if n_bits:
+                codes = self._codes(rows[piece], queries)
+                out[piece] = _codes.pack(codes, n_bits) if self.encode == "packed" else codes
+            else:
+                self._hash_into(rows[piece], queries, out[piece])
 
     def _encode(self, rows: Rows, queries: bool) -> Any:
         n_bits, packed = int(self._code_bits or 0), self.encode == "packed"
@@ -317,6 +324,22 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         tags.input_tags.positive_only = not self._domain.signed
         tags.transformer_tags.preserves_dtype = []
         return tags
+
+
+class InPlaceHasher(Hasher):
+    """A hasher that writes its codes straight into the array that is returned."""
+
+    @abstractmethod
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        """Fill ``out`` with whole codes."""
+
+    def _hash(self, rows: Rows, queries: bool = False) -> np.ndarray:
+        out = np.empty((len(rows), int(self.n_hashes)), dtype=np.int64)
+        self._hash_into(rows, queries, out)
+        return out
+
+    def _hash_queries(self, rows: Rows) -> np.ndarray:
+        return self._hash(rows, queries=True)
 
 
 class DistanceHasher(Hasher):

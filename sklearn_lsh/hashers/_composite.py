@@ -11,12 +11,12 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.hashers import _columns, _parts
-from sklearn_lsh.hashers._base import Hasher
-from sklearn_lsh.hashers._joining import JOIN_COST, Joiner, rows_in_cache
+from sklearn_lsh.hashers._base import Hasher, InPlaceHasher
+from sklearn_lsh.hashers._joining import JOIN_COST, rows_in_cache
 from sklearn_lsh.metrics._base import Metric
 
 
-class Composite(Joiner):
+class Composite(InPlaceHasher):
     """A hasher each of whose codes joins at most one code of each part."""
 
     hashers: Any
@@ -156,7 +156,7 @@ class Composite(Joiner):
             part = _parts.as_ours(hasher)
             yield part, _columns.select(rows, self.columns_[name], part._domain, name)
 
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
         for number, (part, view) in enumerate(self._views(rows)):
             if self._uses(number).any():
                 self._add(out, part._codes(view, queries), number)

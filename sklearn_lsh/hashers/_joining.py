@@ -5,17 +5,14 @@ products are kept. A code that joins none is the constant hash, 0.
 """
 
 import functools
-from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import stream
-from sklearn_lsh._utils.rows import Rows, frozen, starts_of
-from sklearn_lsh.hashers._base import Hasher
+from sklearn_lsh._utils.rows import frozen, starts_of
 from sklearn_lsh.hashers._codes import CODE_BITS
 
 #: The steps that joining takes for each code.
@@ -23,29 +20,6 @@ JOIN_COST = 0.5
 _SPARE_BITS = np.uint64(64 - CODE_BITS)
 _N_LAYERS = 6
 _CACHED_CODES = 2**18
-
-
-class Joiner(Hasher):
-    """A hasher whose codes are joined from others, straight into the array that it returns."""
-
-    @abstractmethod
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
-        """Fill ``out`` with whole codes."""
-
-    def _hash(self, rows: Rows, queries: bool = False) -> np.ndarray:
-        out = np.empty((len(rows), int(self.n_hashes)), dtype=np.int64)
-        self._join(rows, queries, out)
-        return out
-
-    def _hash_queries(self, rows: Rows) -> np.ndarray:
-        return self._hash(rows, queries=True)
-
-    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
-        if self.n_bits is not None:
-            super()._write_codes(rows, queries, out)
-            return
-        for piece in even_blocks(len(rows), self._rows_in_cache or len(rows)):
-            self._join(rows[piece], queries, out[piece])
 
 
 @inline

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn_lsh._utils.parameters import check_flag, check_option
 from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh._utils.validation import Domain
-from sklearn_lsh.hashers._base import DistanceHasher
+from sklearn_lsh.hashers._base import DistanceHasher, InPlaceHasher
 from sklearn_lsh.hashers._darts import weighted_costs, write_weighted
 from sklearn_lsh.hashers._minima import independent_costs, write_independent
 from sklearn_lsh.hashers._one_permutation import one_permutation_costs, write_one_permutation
@@ -34,7 +34,7 @@ _UNWEIGHTED = {
 }
 
 
-class MinHashTransformer(DistanceHasher):
+class MinHashTransformer(InPlaceHasher, DistanceHasher):
     """Hash sets so that two codes agree with probability equal to their Jaccard similarity.
 
     A row is the set of its non-zero columns, unless ``weighted`` makes its values count.
@@ -147,16 +147,8 @@ class MinHashTransformer(DistanceHasher):
     def _independent(self) -> Self:
         return clone(self).set_params(algorithm="independent")
 
-    def _hash(self, rows: Rows) -> np.ndarray:
-        codes = np.empty((len(rows), int(self.n_hashes)), dtype=np.int64)
-        self._form.write(rows.to_sparse(), self._seed, codes)
-        return codes
-
-    def _write_codes(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
-        if self.n_bits is None:  # Copying whole codes would add a quarter to the time.
-            self._form.write(rows.to_sparse(), self._seed, out)
-        else:
-            super()._write_codes(rows, queries, out)
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+        self._form.write(rows.to_sparse(), self._seed, out)
 
     def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
         return 1 - all_distances(self._form.metric, left, right)

@@ -122,11 +122,11 @@ class SetSimilarityLSH(Amplifier):
             f"LSHNeighbors({search})."
         )
 
-    def _join(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
+    def _hash_into(self, rows: Rows, queries: bool, out: np.ndarray) -> None:
         if self.function_ == _IDENTITY and self.n_hashes == self.n_base_hashes_:
             out[:] = self._base_codes(rows, queries)
         else:
-            super()._join(rows, queries, out)
+            super()._hash_into(rows, queries, out)
 
     def _base_codes(self, rows: Rows, queries: bool) -> np.ndarray:
         return race_codes(rows.to_sparse(), self._family, self._seed, self.n_base_hashes_)

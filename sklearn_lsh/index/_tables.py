@@ -13,12 +13,13 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, constants, mix
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
+from sklearn_lsh._utils.radix import group_by_bits
 from sklearn_lsh._utils.rows import frozen
 
 MAX_ROWS = 2**32 - 1
 _ROW, _ONE = np.uint64(MAX_ROWS), np.uint64(1)
-_DIGIT_BITS = 11
-_DIGIT = np.uint64(2**_DIGIT_BITS - 1)
+#: The digits of a key from the lowest, as the bits above each and the bits in it.
+_DIGITS = ((21, 11), (10, 11), (0, 10))
 
 
 @kernel
@@ -44,29 +45,24 @@ def table_entries(keys: np.ndarray, first_row: int) -> np.ndarray:
     return keys & ~_ROW | np.arange(first_row, first_row + keys.shape[1], dtype=np.uint64)
 
 
-@kernel
-def _pass(source: np.ndarray, shift: np.uint64, ends: np.ndarray, target: np.ndarray) -> None:
-    """Order entries by the digit at ``shift``, keeping the order of equals; ``ends`` is zeros."""
-    for i in range(len(source)):
-        ends[source[i] >> shift & _DIGIT] += 1
-    passed = 0
-    for digit in range(len(ends)):
-        ends[digit], passed = passed, passed + ends[digit]
-    for i in range(len(source)):
-        digit = source[i] >> shift & _DIGIT
-        target[ends[digit]] = source[i]
-        ends[digit] += 1
-
-
 def sort_table(table: np.ndarray) -> None:
     """Sort entries that are in the order of their rows, 2 to 8 times as fast as NumPy does."""
     if len(table) < 2048:
         table.sort()
         return
     source, target = table.copy(), table
-    for shift in range(32, 64, _DIGIT_BITS):  # An odd number of passes ends in the table.
-        _pass(source, np.uint64(shift), np.zeros(2**_DIGIT_BITS, dtype=np.uint32), target)
+    ends = np.empty(2**11, dtype=np.int64)
+    for skip, bits in _DIGITS:  # An odd number of passes ends in the table.
+        group_by_bits(source, np.uint64(skip), bits, ends, target)
         source, target = target, source
+
+
+def colliding_rows(table: np.ndarray) -> np.ndarray:
+    """List the rows of a sorted table that share their key, in the table's order."""
+    is_shared = np.zeros(len(table), dtype=bool)
+    is_shared[1:] = table[1:] ^ table[:-1] <= _ROW
+    is_shared[:-1] |= is_shared[1:]
+    return (table[is_shared] & _ROW).view(np.int64)
 
 
 @inline
@@ -142,6 +138,5 @@ class Tables:
         """Mark the rows that share a key with another row."""
         marks = np.zeros(self.entries.shape[1], dtype=bool)
         for table in self.entries:
-            equal = np.flatnonzero(table[1:] ^ table[:-1] <= _ROW)
-            marks[table[equal] & _ROW] = marks[table[equal + 1] & _ROW] = True
+            marks[colliding_rows(table)] = True
         return marks

@@ -38,7 +38,7 @@ def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
         )
         for budget in plan.budgets
     )
-    return replace(plan, budgets=budgets) if budgets else plan
+    return replace(plan, budgets=budgets)
 
 
 class Segment:

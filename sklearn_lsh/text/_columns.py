@@ -4,6 +4,7 @@ import numpy as np
 
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.jit import inline, kernel
+from sklearn_lsh._utils.radix import bucket_starts, group_by_bits
 from sklearn_lsh._utils.rows import column_dtype, sizes_of
 
 #: Rows up to this length are sorted at once. Longer ones are first cut into parts that short.
@@ -12,29 +13,6 @@ _SHORT = 2048
 #: some processors is ten times slower.
 _LONGEST_PART = 2**15
 _MAX_PART_BITS = 12
-
-
-@inline
-def _bucket_starts(names: np.ndarray, skip: np.uint64, bits: int, ends: np.ndarray) -> None:
-    """Give each bucket its first position; a name's is the ``bits`` after its top ``skip``."""
-    for bucket in range(1 << bits):
-        ends[bucket] = 0
-    for i in range(len(names)):
-        ends[names[i] << skip >> np.uint64(64 - bits)] += 1
-    passed = 0
-    for bucket in range(1 << bits):
-        ends[bucket], passed = passed, passed + ends[bucket]
-
-
-@kernel
-def _cut(names: np.ndarray, bits: int, ends: np.ndarray, parts: np.ndarray) -> None:
-    """Group names by their top bits, and write where each group ends."""
-    _bucket_starts(names, np.uint64(0), bits, ends)
-    for i in range(len(names)):
-        part = names[i] >> np.uint64(64 - bits)
-        parts[np.uint64(ends[part])] = names[i]
-        ends[part] += 1
-        simd.prefetch(parts, ends[part] + 8)
 
 
 @inline
@@ -82,7 +60,7 @@ def _sort_runs(
         bits = 2
         while 1 << bits < len(row):
             bits += 1
-        _bucket_starts(own, skip, bits, ends)
+        bucket_starts(own, skip, bits, ends)
         for i in range(len(row)):
             bucket = own[i] << skip >> np.uint64(64 - bits)
             row[ends[bucket]] = simd.scale_down(own[i], n_features)
@@ -100,7 +78,7 @@ def _sort_long(names: np.ndarray, n_features: int, ends: np.ndarray, columns: np
     """Write the sorted columns of one long row."""
     bits = min((len(names) // _SHORT).bit_length(), _MAX_PART_BITS)
     starts, parts = np.zeros(2**bits + 1, dtype=np.int64), np.empty_like(names)
-    _cut(names, bits, starts[1:], parts)
+    group_by_bits(names, np.uint64(0), bits, starts[1:], parts)
     _sort_runs(parts, starts, np.uint64(bits), _LONGEST_PART, n_features, ends, columns)
     for part in np.flatnonzero(sizes_of(starts) > _LONGEST_PART).tolist():
         span = slice(starts[part], starts[part + 1])

@@ -195,6 +195,7 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
             return
         reader = Reader(self.input == "filename", self.encoding, self.decode_error)
         read = read_tokens if of_tokens else reader.read
+        # From any other source, plain strings at least skip the call.
         ready = None if of_tokens or reader.from_files else str
         block, weight = [], 0
         for position, document in enumerate(iterate_documents(X, allow_matrix=of_tokens)):
