@@ -86,7 +86,8 @@ def timed(
 def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int, wall: bool = False) -> list[float]:
     """Give each job's best time. They take turns, so a slow spell of the machine hits all alike.
 
-    A turn is two runs, since the first finds the caches filled by another job.
+    A turn is two runs, since the first finds the caches filled by another job. The very
+    first run compiles, and so is never the best.
     """
     times = [
         [timed(job, repeats=2, warm_up=False, wall=wall).seconds for job in jobs]

@@ -105,9 +105,7 @@ def single_queries(report, index, X):
         lambda: [peer.query(minhash) for minhash in sketches],
     ]
     gc.freeze()  # Else each timing would first have to walk through the peer's million keys.
-    # In turns, so that a slow spell of the machine falls on all alike.
-    turns = [[timed(job, repeats=1).seconds for job in jobs] for _ in range(5)]
-    ours, theirs, untuned, lookups = np.min(turns, axis=0) * 1e6 / len(rows)
+    ours, theirs, untuned, lookups = np.array(in_turns(jobs, rounds=5)) * 1e6 / len(rows)
     report.ratio(
         f"Speed of a single query on {X.shape[0]:,} sets, over datasketch",
         theirs,
