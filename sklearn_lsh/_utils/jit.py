@@ -4,20 +4,23 @@ Compiled code cannot allocate: callers pass in the output and any scratch arrays
 counts no references, which would cost two atomic operations for each array in each call or slice.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
+
+from sklearn_lsh._utils.kernel_cache import KernelCache
 
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True, **_COMMON, **options)(function)
-    except RuntimeError:  # No cache folder is writable, so each process compiles anew.
-        return numba.njit(nogil=True, **_COMMON, **options)(function)
+    dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
+    with contextlib.suppress(RuntimeError):  # With no writable folder, each process compiles anew.
+        dispatcher._cache = KernelCache(function)
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:

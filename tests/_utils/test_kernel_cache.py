@@ -1,0 +1,74 @@
+"""The cache never runs code from another version, and recovers from damage."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from sklearn_lsh._utils import jit
+
+HELPER = """
+from typing import NamedTuple
+from sklearn_lsh._utils.jit import inline
+
+class {name}(NamedTuple):
+    size: float
+
+@inline
+def scale(box):
+    return {factor} * box.size
+
+make = {name}
+"""
+KERNEL = """
+from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh.helper import make, scale
+
+@kernel
+def measure(box):
+    return scale(box)
+
+print(measure(make(1)), measure(make(0.5)), sum(measure.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    """A package with the real cache, one kernel, and its helper in another file."""
+    (utils := tmp_path / "sklearn_lsh" / "_utils").mkdir(parents=True)
+    for name in ("__init__.py", "jit.py", "kernel_cache.py"):
+        shutil.copy(Path(jit.__file__).with_name(name), utils)
+    (utils.parent / "__init__.py").touch()
+    (utils.parent / "main.py").write_text(KERNEL)
+    (utils.parent / "helper.py").write_text(HELPER.format(name="Box", factor=2))
+    return utils.parent
+
+
+def run(package):
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-B", "-m", "sklearn_lsh.main"]
+    return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).strip()
+
+
+def test_an_upgrade_runs_the_new_code_and_clears_out_the_old(package):
+    assert run(package) == "2 1.0 0"
+    (gone := package / "gone" / "__pycache__").mkdir(parents=True)
+    (gone / "old.kernel-1.py311.nbi").write_bytes(b"numba's own index")
+    old = set(package.rglob("*.nb?"))
+    (package / "helper.py").write_text(HELPER.format(name="Crate", factor=3))
+    assert run(package) == "3 1.5 0"
+    assert len(old) == 3
+    assert not old & set(package.rglob("*.nb?"))
+
+
+def test_a_damaged_entry_is_compiled_again(package):
+    run(package)
+    first, _ = package.rglob("*.nbk")  # Signatures share no file, so two writers cannot clash.
+    content = bytearray(first.read_bytes())
+    content[len(content) // 3] ^= 1
+    first.write_bytes(content)
+    assert run(package) == "2 1.0 1"
+    assert run(package) == "2 1.0 2"
