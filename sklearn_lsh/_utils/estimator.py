@@ -48,6 +48,11 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
         """Give what ``fit`` has learnt, as plain values."""
         return {n: v for n, v in vars(self).items() if _is_learnt(n) and n not in self._rebuilt}
 
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> dict[str, Any]:
+        """Turn a state that was stored in one format version into that of the next."""
+        return state
+
     def _restore(self, fitted: dict[str, Any]) -> None:
         """Undo :meth:`_fitted_state`."""
         require(all(map(_is_learnt, fitted)), "it names attributes that no fit sets")
@@ -70,7 +75,7 @@ class Estimator(CallbackSupportMixin, BaseEstimator):
         return {"version": FORMAT_VERSION, **parts}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = migrate(type(self).__name__, state)
+        state = migrate(type(self), state)
         if unknown := set(state["parameters"]) - set(_parameter_names(type(self))):
             raise NewerReleaseError(
                 f"The stored {type(self).__name__} has the parameters {sorted(unknown)}, which "

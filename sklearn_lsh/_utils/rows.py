@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks, weighted_blocks
-from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.jit import inline, kernel
 
 Selection = slice | np.ndarray
 #: Entries are copied this many at a time, to share the work and let Ctrl-C through.
@@ -26,7 +26,7 @@ def frozen(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     return view
 
 
-_NO_VALUES = frozen(np.empty(0))
+NO_VALUES = frozen(np.empty(0))
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
@@ -59,6 +59,21 @@ def take_runs(starts: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.nd
     sizes = starts[chosen + 1] - first
     new_starts = starts_of(sizes)
     return new_starts, np.arange(new_starts[-1]) + np.repeat(first - new_starts[:-1], sizes)
+
+
+@inline
+def count_below(columns: np.ndarray, bound: int) -> int:
+    """Count the sorted columns below a bound, by a binary search with no branch to mispredict."""
+    at, count = 0, len(columns)
+    if count == 0 or columns[0] >= bound:
+        return 0
+    if columns[count - 1] < bound:
+        return count
+    while count > 1:
+        half = count >> 1
+        at += half * (columns[at + half - 1] < bound)
+        count -= half
+    return at + (columns[at] < bound)
 
 
 @kernel
@@ -142,7 +157,7 @@ class SparseRows:
     @property
     def values_or_empty(self) -> np.ndarray:
         """``values``, or for sets an empty array of their type, so that one kernel serves both."""
-        return _NO_VALUES if self.values is None else self.values
+        return NO_VALUES if self.values is None else self.values
 
     def blocks(self, budget: float, per_row: float = 1.0) -> list[slice]:
         """Cut the rows into slices of about ``budget`` entries, a row adding ``per_row``."""

@@ -13,11 +13,8 @@ from typing import Any, SupportsIndex
 import numpy as np
 from sklearn.base import BaseEstimator
 
-#: Raise this, and add a migration, whenever an older release would misread what is stored.
+#: Raise this, and extend ``Estimator._upgrade``, whenever an older release would misread a state.
 FORMAT_VERSION = 1
-
-#: ``MIGRATIONS[v](name, state)`` turns an estimator's state of version ``v`` into the next.
-MIGRATIONS: dict[int, Callable[[str, dict[str, Any]], dict[str, Any]]] = {}
 
 #: Subpackages that need an extra, and so are imported only when a name asks for them.
 _EXTRAS = ("dask",)
@@ -38,11 +35,11 @@ def check_version(version: Any, what: str) -> None:
         )
 
 
-def migrate(name: str, state: dict[str, Any]) -> dict[str, Any]:
+def migrate(cls: Any, state: dict[str, Any]) -> dict[str, Any]:
     """Bring an estimator's stored state up to this release's version."""
-    check_version(state.get("version"), f"The stored {name}")
+    check_version(state.get("version"), f"The stored {cls.__name__}")
     for version in range(state["version"], FORMAT_VERSION):
-        state = MIGRATIONS[version](name, state)
+        state = cls._upgrade(version, state)
     return state
 
 

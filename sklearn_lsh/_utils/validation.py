@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_array, validate_data
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks, weighted_blocks
 from sklearn_lsh._utils.jit import kernel
-from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, frozen, sparsify
+from sklearn_lsh._utils.rows import NO_VALUES, DenseRows, Rows, SparseRows, frozen, sparsify
 
 _BLOCK = 2**22
+_CSR = (sparse.csr_matrix, sparse.csr_array)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ def as_rows(X: Any, domain: Domain, name: str = "X") -> Rows:
 
 def _as_matrix(X: Any, name: str) -> Any:
     """Give a numeric array or CSR matrix with at least one row and column."""
+    if type(X) in _CSR and X.data.dtype.kind in "biuf" and len(X.shape) == 2 and min(X.shape):
+        return X
     if hasattr(X, "columns") and hasattr(X, "sparse"):
         all_zero_filled = all(dtype.fill_value == 0 for dtype in X.dtypes)
         X = X.sparse.to_coo() if all_zero_filled else X.sparse.to_dense()
@@ -112,7 +115,7 @@ def _to_csr(X: Any, name: str) -> Any:
 
 
 def _matrix_rows(matrix: Any, domain: Domain, name: str, runner: Runner) -> Rows:
-    if sparse.issparse(matrix):
+    if not isinstance(matrix, np.ndarray):
         return _csr_rows(matrix, domain, name, runner)
     for block in even_blocks(len(matrix), _BLOCK / 16 / matrix.shape[1]):
         _check_values(matrix[block], domain, name)
@@ -145,54 +148,76 @@ def _check_values(values: np.ndarray, domain: Domain, name: str) -> bool:
 
 
 @kernel
-def _inspect(starts: np.ndarray, columns: np.ndarray) -> tuple[int, int, int]:
-    """Give the least and greatest column, and the number of entries out of order in a row."""
-    entries = columns[starts[0] : starts[-1]]
-    if len(entries) == 0:
-        return 0, 0, 0
-    # One flat pass vectorises; the descents that it sees between rows are taken off after.
-    low = high = entries[0]
-    descents = 0
-    for i in range(len(entries) - 1):
-        low, high = min(low, entries[i + 1]), max(high, entries[i + 1])
-        descents += entries[i + 1] <= entries[i]
+def _is_canonical(
+    starts: np.ndarray, columns: np.ndarray, n_features: int, values: np.ndarray, floor: float
+) -> bool:
+    """Tell whether each row's columns rise within range, and any values are above ``floor``.
+
+    The values must be finite and not zero, too. Nothing is read before it is known to be there.
+    """
     for row in range(len(starts) - 1):
-        start = starts[row]
-        if starts[0] < start < starts[row + 1]:
-            descents -= columns[start] <= columns[start - 1]
-    return low, high, descents
+        if not 0 <= starts[row] <= starts[row + 1] <= len(columns):
+            return False
+    # Flat passes vectorise; the descents that they see between rows are taken off after.
+    entries, own, n_faults = columns[starts[0] : starts[-1]], values[starts[0] : starts[-1]], 0
+    for i in range(len(entries)):
+        n_faults += (entries[i] < 0) | (entries[i] >= n_features)
+    for i in range(len(own)):
+        n_faults += not (own[i] > floor) & (own[i] < np.inf) & (own[i] != 0)
+    for i in range(len(entries) - 1):
+        n_faults += entries[i + 1] <= entries[i]
+    for row in range(len(starts) - 1):
+        if starts[0] < starts[row] < starts[row + 1]:
+            n_faults -= columns[starts[row]] <= columns[starts[row] - 1]
+    return n_faults == 0
 
 
 def _csr_rows(X: Any, domain: Domain, name: str, runner: Runner) -> SparseRows:
-    n_rows, n_features = X.shape
+    (n_rows, n_features), data = X.shape, X.data
     starts, columns = frozen(X.indptr, np.int64), frozen(X.indices)
-    if (
-        len(starts) != n_rows + 1
-        or starts[0] != 0
-        or starts[-1] > min(len(columns), len(X.data))
-        or (starts[1:] < starts[:-1]).any()
-    ):
-        raise ValueError(f"{name} is a corrupt CSR matrix: its indptr does not fit its indices.")
+    is_whole = len(starts) == n_rows + 1 and starts.item(0) == 0
+    if not (is_whole and 0 <= (size := starts.item(-1)) <= min(len(columns), len(data))):
+        return _repaired_rows(X, domain, name, runner)
+    # The kernel reads the usual floats itself, and is not compiled for each other type.
+    is_float = data.dtype.char in "fd" and data.dtype.isnative
+    floats, floor = frozen(data) if is_float else NO_VALUES, -np.inf if domain.signed else 0.0
 
     def is_canonical(block: slice) -> bool:
-        low, high, descents = _inspect(starts[block.start : block.stop + 1], columns)
-        if low < 0 or high >= n_features:
-            raise ValueError(
-                f"{name} is a corrupt CSR matrix: column index {low if low < 0 else high} is "
-                f"out of range for {n_features} columns."
-            )
-        values = X.data[starts[block.start] : starts[block.stop]]
-        return (_check_values(values, domain, name) or bool(values.all())) and not descents
+        if not _is_canonical(
+            starts[block.start : block.stop + 1], columns, n_features, floats, floor
+        ):
+            return False
+        values = NO_VALUES if is_float else data[starts[block.start] : starts[block.stop]]
+        return is_float or _check_values(values, domain, name) or bool(values.all())
 
     # Small blocks stay in the cache from pass to pass; threads pay only for large ones.
-    large = starts[-1] > 2 * _BLOCK
-    blocks = weighted_blocks(starts, _BLOCK / 4 if large else _BLOCK / 32)
-    if not all((runner if large else SERIAL).map(is_canonical, blocks)):
-        copy = sparse.csr_matrix(
-            (X.data.astype(np.float64), X.indices.copy(), X.indptr.copy()), shape=X.shape
-        )
-        copy.sum_duplicates()
-        copy.eliminate_zeros()
-        return _csr_rows(copy, domain, name, runner)
-    values = X.data[: starts[-1]].astype(np.float64, copy=False) if domain.values else None
-    return SparseRows(starts, columns[: starts[-1]], values, n_features)
+    if size <= _BLOCK / 32:
+        is_fine = is_canonical(slice(0, n_rows))
+    elif size <= 2 * _BLOCK:
+        is_fine = all(map(is_canonical, weighted_blocks(starts, _BLOCK / 32)))
+    else:
+        is_fine = all(runner.map(is_canonical, weighted_blocks(starts, _BLOCK / 4)))
+    if not is_fine:
+        return _repaired_rows(X, domain, name, runner)
+    values = data[:size].astype(np.float64, copy=False) if domain.values else None
+    return SparseRows(starts, columns[:size], values, n_features)
+
+
+def _repaired_rows(X: Any, domain: Domain, name: str, runner: Runner) -> SparseRows:
+    """Name the fault of a corrupt matrix, or read a copy with no repeats, disorder or zeros."""
+    starts, (n_rows, n_features) = np.asarray(X.indptr, np.int64), X.shape
+    is_whole = len(starts) == n_rows + 1 and starts[0] == 0 and (starts[1:] >= starts[:-1]).all()
+    if not is_whole or starts[-1] > min(len(X.indices), len(X.data)):
+        raise ValueError(f"{name} is a corrupt CSR matrix: its indptr does not fit its indices.")
+    columns, values = X.indices[: starts[-1]], X.data[: starts[-1]]
+    for column in (columns.min(initial=0), columns.max(initial=0)):
+        if not 0 <= column < n_features:
+            raise ValueError(
+                f"{name} is a corrupt CSR matrix: column index {column} is out of range for "
+                f"{n_features} columns."
+            )
+    _check_values(values, domain, name)
+    copy = sparse.csr_matrix((values.astype(np.float64), columns.copy(), starts.copy()), X.shape)
+    copy.sum_duplicates()
+    copy.eliminate_zeros()
+    return _csr_rows(copy, domain, name, runner)

@@ -89,6 +89,14 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
 
+    See Also
+    --------
+    sklearn.preprocessing.TargetEncoder : One number for each value instead.
+
+    References
+    ----------
+    Slonim and Tishby, "Agglomerative Information Bottleneck".
+
     Examples
     --------
     >>> from sklearn_lsh import CategoryCompressor

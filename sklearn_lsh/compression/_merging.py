@@ -13,11 +13,10 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows
-from sklearn_lsh.index._mass_tiles import partition
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index.exact._mutual_information import MILSearch, partition, root_shares
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._mil import MutualInformationLoss, shares_and_masses
-from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors.finders._mil_finder import MILFinder, root_shares
 
 #: The tables here sum to 1.
 _LOSS = MutualInformationLoss(1.0)
@@ -102,7 +101,7 @@ def _cheapest_pairs(points: Points, n_groups: int, runner: Runner) -> tuple[np.n
 
     def search(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         cell, k = points[rows], min(_PARTNERS + 1, len(rows))
-        found = MILFinder(_LOSS, cell).search(cell, Request(k))
+        found = MILSearch(_LOSS, cell).search(cell, Request(k))
         pairs, losses, _ = found.without_self(np.arange(len(rows)), _PARTNERS)
         return rows[pairs.queries], rows[pairs.rows], losses
 

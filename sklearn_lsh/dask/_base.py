@@ -3,7 +3,7 @@
 from typing import Any
 
 from sklearn_lsh.dask._partitions import column_names
-from sklearn_lsh.neighbors._search_base import SearchEstimator
+from sklearn_lsh.neighbors._base import SearchEstimator
 
 
 class DaskEstimator(SearchEstimator):

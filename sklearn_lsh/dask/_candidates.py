@@ -9,11 +9,11 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.mixing import constants
 from sklearn_lsh._utils.rows import Rows, starts_of
 from sklearn_lsh.dask._exchange import by_receiver, pack, spread, unpack
-from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY, Clusters
-from sklearn_lsh.index._tables import colliding_rows, sort_table, table_entries, table_keys
-from sklearn_lsh.neighbors._clusters import Links
-from sklearn_lsh.neighbors._copies import first_copies
+from sklearn_lsh.dask._planning import POSITION, POSITION_BITS, Job
+from sklearn_lsh.dedup._connected_components import Links
+from sklearn_lsh.index._distinct import first_copies
+from sklearn_lsh.index._lsh_tables import colliding_rows, sort_table, table_entries, table_keys
 
 #: The bytes that one row sends for one table: the key, its position and its stamp.
 KEY_BYTES = 16
@@ -22,7 +22,7 @@ MEMBER = np.dtype([("id", np.int64), ("stamp", np.uint32)])
 _HALF = np.uint64(32)
 
 
-class Survey(NamedTuple):
+class PartitionSummary(NamedTuple):
     """What stays behind from the first reading of a partition."""
 
     size: int
@@ -32,7 +32,7 @@ class Survey(NamedTuple):
     hard: np.ndarray
 
 
-class Crowds(NamedTuple):
+class LargeBuckets(NamedTuple):
     """The members of large buckets, and the key of each."""
 
     keys: np.ndarray
@@ -41,7 +41,7 @@ class Crowds(NamedTuple):
 
 def hash_partition(
     job: Job, partition: Any, number: int, n_receivers: int
-) -> tuple[Survey, pd.DataFrame]:
+) -> tuple[PartitionSummary, pd.DataFrame]:
     """Set the copies and empty rows aside, and send each key of the others to its receiver."""
     rows = job.reader.rows(partition)
     if len(rows) > POSITION:
@@ -54,15 +54,15 @@ def hash_partition(
     base = number << POSITION_BITS
     copies = Links(base + first[repeated], base + repeated, np.full(len(repeated), COPY))
     if job.plan.algorithm != "tables" or not len(distinct):
-        return Survey(len(rows), copies, distinct), pack({})
+        return PartitionSummary(len(rows), copies, distinct), pack({})
 
-    survey = Survey(len(rows), copies, distinct[:0])
+    summary = PartitionSummary(len(rows), copies, distinct[:0])
     rows = rows if len(distinct) == len(rows) else rows[distinct]
     keys, stamps = _keys(rows, job), prints[distinct].astype(np.uint32)
     tags = np.tile(stamps.astype(np.int64) << POSITION_BITS | distinct, len(keys))
     keys = keys.ravel()
     parcels = {to: (base, keys[at], tags[at]) for to, at in by_receiver(spread(keys, n_receivers))}
-    return survey._replace(hard=distinct[~_is_served(rows, job)]), pack(parcels)
+    return summary._replace(hard=distinct[~_is_served(rows, job)]), pack(parcels)
 
 
 def _keys(rows: Rows, job: Job) -> np.ndarray:
@@ -91,11 +91,11 @@ def _is_served(rows: Rows, job: Job) -> np.ndarray:
     return plan.coder.table_recall(least, plan.K, plan.L) >= plan.recall - 1e-12
 
 
-def pair_buckets(frame: pd.DataFrame, crowd: float) -> tuple[np.ndarray, Crowds]:
+def pair_buckets(frame: pd.DataFrame, largest: float) -> tuple[np.ndarray, LargeBuckets]:
     """Give pairs of members that share a key, of shape (n_pairs, 2), the earlier first.
 
     A copy is paired with its first alone. So is each member of a bucket that has more than
-    ``crowd`` distinct rows; those are also given back, for :func:`pair_crowds`.
+    ``largest`` distinct rows; those are also given back, for :func:`pair_large_buckets`.
     """
     keys, members = _colliding(unpack(frame))
     stamped = _run_begins(keys) << 32 | members["stamp"]
@@ -107,18 +107,20 @@ def pair_buckets(frame: pd.DataFrame, crowd: float) -> tuple[np.ndarray, Crowds]
 
     keys, members = keys[is_first], members[is_first]
     begins = _run_begins(keys)
-    crowded = np.bincount(begins)[begins] > crowd
+    is_large = np.bincount(begins)[begins] > largest
     before = np.arange(len(keys)) - begins
-    pairs = _pair_with(members, begins, np.where(crowded, np.minimum(before, 1), before))
-    return distinct_pairs(np.concatenate([copies, pairs])), Crowds(keys[crowded], members[crowded])
+    pairs = _pair_with(members, begins, np.where(is_large, np.minimum(before, 1), before))
+    return distinct_pairs(np.concatenate([copies, pairs])), LargeBuckets(
+        keys[is_large], members[is_large]
+    )
 
 
-def pair_crowds(crowds: Crowds, clusters: Clusters) -> np.ndarray:
-    """Pair the members of each crowd that no chain has joined yet."""
-    leaders = clusters.leaders_of(crowds.members["id"])
-    order = np.lexsort((leaders, crowds.keys))
-    keys, begins = crowds.keys[order], _run_begins(crowds.keys[order])
-    pairs = _pair_with(crowds.members[order], begins, _run_begins(keys, leaders[order]) - begins)
+def pair_large_buckets(large: LargeBuckets, clusters: Clusters) -> np.ndarray:
+    """Pair the members of each large bucket that no chain has joined yet."""
+    leaders = clusters.leaders_of(large.members["id"])
+    order = np.lexsort((leaders, large.keys))
+    keys, begins = large.keys[order], _run_begins(large.keys[order])
+    pairs = _pair_with(large.members[order], begins, _run_begins(keys, leaders[order]) - begins)
     swapped = pairs["id"][:, 0] > pairs["id"][:, 1]
     pairs[swapped] = pairs[swapped, ::-1]
     return distinct_pairs(pairs)

@@ -12,21 +12,20 @@ from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.dask._base import DaskEstimator
 from sklearn_lsh.dask._candidates import (
     KEY_BYTES,
-    Crowds,
-    Survey,
+    LargeBuckets,
+    PartitionSummary,
     hash_partition,
     pair_buckets,
-    pair_crowds,
+    pair_large_buckets,
 )
 from sklearn_lsh.dask._exchange import exchange
-from sklearn_lsh.dask._job import Job
 from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
-from sklearn_lsh.dask._planning import plan_job
+from sklearn_lsh.dask._planning import Job, plan_job
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
 from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
-from sklearn_lsh.neighbors._clusters import LINKAGES, connected_leaders
-from sklearn_lsh.neighbors._requests import threshold_request
+from sklearn_lsh.dedup._connected_components import LINKAGES, connected_leaders
+from sklearn_lsh.planning._parameters import SearchParameters, threshold_request
 
 #: Under connected linkage, not all pairs are listed in a bucket of more distinct rows than this.
 _CROWD = 16
@@ -90,6 +89,10 @@ class DaskDeduplicator(DaskEstimator):
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
 
+    See Also
+    --------
+    sklearn_lsh.Deduplicator : The same on one machine, with references.
+
     Examples
     --------
     >>> import dask.bag as db
@@ -152,11 +155,13 @@ class DaskDeduplicator(DaskEstimator):
         """
         metric, runner = self._metric(), Runner.of(self)
         check_option("linkage", self.linkage, LINKAGES)
-        wishes = self._wishes(threshold_request(self, metric, "DaskLSHNeighbors"), metric)
+        parameters = SearchParameters.of(
+            self, threshold_request(self, metric, "DaskLSHNeighbors"), metric
+        )
         check_vectorizer(self.vectorizer)
         partitions, seed = partitions_of(X, self.vectorizer), resolve_seed(self.random_state)
         reader = Reader(metric.domain, self.vectorizer)
-        job = plan_job(partitions, reader, metric, wishes, seed, runner.quiet)
+        job = plan_job(partitions, reader, metric, parameters, seed, runner.quiet)
 
         clusters, sizes = self._cluster(job, partitions)
         numbered = task(number_clusters, clusters, np.array(sizes))
@@ -194,9 +199,11 @@ class DaskDeduplicator(DaskEstimator):
         partition from its first reading to its second, which takes room for the whole corpus.
         """
         is_connected = self.linkage == "connected"
-        surveys, buckets = self._hash(job, partitions, _CROWD if is_connected else np.inf)
-        sizes, n_hard = zip(*fetch(task(_count_rows, survey) for survey in surveys), strict=True)
-        links = [survey[1] for survey in surveys]
+        summaries, buckets = self._hash(job, partitions, _CROWD if is_connected else np.inf)
+        sizes, n_hard = zip(
+            *fetch(task(_count_rows, summary) for summary in summaries), strict=True
+        )
+        links = [summary[1] for summary in summaries]
 
         def add(found: list[Task]) -> None:
             links.extend(hold(task(spanning, part) for part in found) if is_connected else found)
@@ -205,33 +212,35 @@ class DaskDeduplicator(DaskEstimator):
             add(verify_candidates(job, partitions, [bucket[0] for bucket in buckets], self.verbose))
         if any(n_hard):
             having = {number: part for number, part in enumerate(partitions) if n_hard[number]}
-            add(hold(compare_all(job, having, [survey[2] for survey in surveys]), self.verbose))
-        n_crowded = fetch(task(_count_crowded, bucket) for bucket in buckets)
-        if any(n_crowded):
+            add(hold(compare_all(job, having, [summary[2] for summary in summaries]), self.verbose))
+        n_large = fetch(task(_count_large, bucket) for bucket in buckets)
+        if any(n_large):
             # Near-copies of one template have mostly been joined by now, in linear time.
             so_far = task(find_clusters, list(links), connected_leaders)
-            crowds = (bucket[1] for bucket, n in zip(buckets, n_crowded, strict=True) if n)
-            rest = hold((task(pair_crowds, crowd, so_far) for crowd in crowds), self.verbose)
+            large = (bucket[1] for bucket, n in zip(buckets, n_large, strict=True) if n)
+            rest = hold(
+                (task(pair_large_buckets, bucket, so_far) for bucket in large), self.verbose
+            )
             add(verify_candidates(job, partitions, rest, self.verbose))
         return hold([task(find_clusters, links, LINKAGES[self.linkage])])[0], list(sizes)
 
     def _hash(
-        self, job: Job, partitions: list[Task], crowd: float
+        self, job: Job, partitions: list[Task], largest: float
     ) -> tuple[list[Task], list[Task]]:
-        """Hold the survey of each partition, and the pairs and crowds of each range of keys."""
+        """Hold each partition's summary, and the pairs and large buckets of each range of keys."""
         n_receivers = count_receivers(job.n_rows * (job.plan.L or 0) * KEY_BYTES, len(partitions))
         given, buckets = ready(job), []
         hashed = [task(hash_partition, given, p, n, n_receivers) for n, p in enumerate(partitions)]
         if job.plan.algorithm == "tables":
             frames = exchange([part[1] for part in hashed], n_receivers)
-            buckets = [task(pair_buckets, frame, crowd) for frame in frames]
+            buckets = [task(pair_buckets, frame, largest) for frame in frames]
         held = hold([part[0] for part in hashed] + buckets, self.verbose)
         return held[: len(hashed)], held[len(hashed) :]
 
 
-def _count_rows(survey: Survey) -> tuple[int, int]:
-    return survey.size, len(survey.hard)
+def _count_rows(summary: PartitionSummary) -> tuple[int, int]:
+    return summary.size, len(summary.hard)
 
 
-def _count_crowded(bucket: tuple[np.ndarray, Crowds]) -> int:
+def _count_large(bucket: tuple[np.ndarray, LargeBuckets]) -> int:
     return len(bucket[1].keys)

@@ -11,31 +11,34 @@ from sklearn_lsh._utils.rows import Rows, stack_rows, starts_of
 from sklearn_lsh.dask._partitions import Reader, common_width
 from sklearn_lsh.dask._shards import Search, Shards, build_shard
 from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
+from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._plan import Budget, Plan
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import get_metric
-from sklearn_lsh.neighbors._answers import Answers, Request
-from sklearn_lsh.neighbors._plan import Budget, Plan, Wishes
-from sklearn_lsh.neighbors.planning._planner import build_index
-from sklearn_lsh.neighbors.planning._sample import reaches
+from sklearn_lsh.planning._parameters import SearchParameters
+from sklearn_lsh.planning._planner import build_index
+from sklearn_lsh.planning._sample import reaches
 
 _N_TRIALS = 256
 _MOST_DOUBLINGS = 4
 
 
 def build_shards(
-    estimator: Any, partitions: list[Task], metric: Metric, wishes: Wishes, seed: int
+    estimator: Any, partitions: list[Task], metric: Metric, parameters: SearchParameters, seed: int
 ) -> tuple[Shards, Metric, Plan, int]:
     """Index all partitions; also give the fitted metric, the plan and the number of columns."""
     runner, reader = Runner.of(estimator), ready(Reader(metric.domain, estimator.vectorizer))
     held = hold((task(Reader.rows, reader, part) for part in partitions), runner.verbose)
     given = shared(metric)
-    sizes, widths, lessons = zip(*fetch(task(_describe, r, given) for r in held), strict=True)
+    sizes, widths, learnt = zip(*fetch(task(_describe, r, given) for r in held), strict=True)
     width = common_width([width for size, width in zip(sizes, widths, strict=True) if size])
-    metric, offsets = _fit_metric(estimator, metric, lessons), starts_of(np.array(sizes))
+    metric, offsets = _fit_metric(estimator, metric, learnt), starts_of(np.array(sizes))
 
     # Every query meets every index, so the plan is made for the largest of them.
     sample = _gather(held, offsets, choose_rows(seed, "sample", offsets[-1], max(sizes)))
-    ((metric, plan),) = fetch([task(_plan, sample, *map(shared, (metric, wishes, seed, runner)))])
+    ((metric, plan),) = fetch(
+        [task(_plan, sample, *map(shared, (metric, parameters, seed, runner)))]
+    )
     settings = [shared(value) for value in (metric, plan, runner.quiet)]
     numbers = np.flatnonzero(sizes).tolist()
     indexes = hold((task(build_shard, held[n], *settings) for n in numbers), runner.verbose)
@@ -52,11 +55,11 @@ def _describe(rows: Rows, metric: Metric) -> tuple[int, int, dict[str, Any]]:
     return len(rows), rows.n_features, metric.fitted(rows).learnt() if is_filled else {}
 
 
-def _fit_metric(estimator: Any, metric: Metric, lessons: tuple[dict[str, Any], ...]) -> Metric:
+def _fit_metric(estimator: Any, metric: Metric, learnt: tuple[dict[str, Any], ...]) -> Metric:
     """Add up what the metric learnt from each partition: all that metrics learn are totals."""
     params = dict(estimator.metric_params or {})
-    names = {name for lesson in lessons for name in lesson if params.get(name) is None}
-    totals = {name: sum(lesson.get(name, 0) for lesson in lessons) for name in names}
+    names = {name for part in learnt for name in part if params.get(name) is None}
+    totals = {name: sum(part.get(name, 0) for part in learnt) for name in names}
     return get_metric(estimator.metric, params | totals) if totals else metric
 
 
@@ -68,10 +71,10 @@ def _gather(held: list[Task], offsets: np.ndarray, chosen: np.ndarray) -> Task:
 
 
 def _plan(
-    sample: Rows, metric: Metric, wishes: Wishes, seed: int, runner: Runner
+    sample: Rows, metric: Metric, parameters: SearchParameters, seed: int, runner: Runner
 ) -> tuple[Metric, Plan]:
     metric = metric.fitted(sample)
-    return metric, build_index(metric, sample, wishes, seed, runner.quiet).plan
+    return metric, build_index(metric, sample, parameters, seed, runner.quiet).plan
 
 
 def _confirm(

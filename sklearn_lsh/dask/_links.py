@@ -8,8 +8,8 @@ import pandas as pd
 
 from sklearn_lsh._utils.rows import starts_of
 from sklearn_lsh.dask._exchange import pack, unpack
-from sklearn_lsh.dask._job import POSITION, POSITION_BITS
-from sklearn_lsh.neighbors._clusters import NO_LINKS, Links, connected_leaders
+from sklearn_lsh.dask._planning import POSITION, POSITION_BITS
+from sklearn_lsh.dedup._connected_components import NO_LINKS, Links, connected_leaders
 
 #: The similarity that marks a link from a row to an exact copy of it.
 COPY = np.inf

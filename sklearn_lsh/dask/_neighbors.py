@@ -12,15 +12,21 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.output import make_csr
-from sklearn_lsh._utils.parameters import check_integer, check_option
+from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.dask._base import DaskEstimator
 from sklearn_lsh.dask._indexing import build_shards
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, column_names, partitions_of
 from sklearn_lsh.dask._shards import Search
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, shared, task
-from sklearn_lsh.neighbors._answers import Answers, Request
-from sklearn_lsh.neighbors._requests import GRAPH_MODES, planned_request, radius_request
+from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.planning._parameters import (
+    GRAPH_MODES,
+    SearchParameters,
+    nearest_request,
+    planned_request,
+    radius_request,
+)
 
 #: The entries in one block of the queries that come from memory.
 _BLOCK_ENTRIES = 2**21
@@ -76,6 +82,10 @@ class DaskLSHNeighbors(DaskEstimator):
         The number of columns of the rows, after any ``vectorizer``.
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
+
+    See Also
+    --------
+    sklearn_lsh.LSHNeighbors : The same on one machine, with references.
 
     Examples
     --------
@@ -138,10 +148,10 @@ class DaskLSHNeighbors(DaskEstimator):
             The fitted estimator.
         """
         metric = self._metric()
-        wishes = self._wishes(planned_request(self, metric), metric)
+        parameters = SearchParameters.of(self, planned_request(self, metric), metric)
         seed = resolve_seed(self.random_state)
         check_vectorizer(self.vectorizer)
-        built = build_shards(self, partitions_of(X, self.vectorizer), metric, wishes, seed)
+        built = build_shards(self, partitions_of(X, self.vectorizer), metric, parameters, seed)
         self._shards, self._fitted_metric, self._plan, n_features = built
         self._reader = Reader(metric.domain, self.vectorizer, n_features)
         self.n_samples_fit_ = len(self._shards)
@@ -258,12 +268,7 @@ class DaskLSHNeighbors(DaskEstimator):
 
     def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
         check_is_fitted(self)
-        k = check_integer("n_neighbors", self.n_neighbors if n_neighbors is None else n_neighbors)
-        if k > (most := self.n_samples_fit_ - (X is None)):
-            raise ValueError(
-                f"n_neighbors = {k}, but a query can have only {most} neighbours; ask for fewer."
-            )
-        return Request(k)
+        return nearest_request(self, n_neighbors, self.n_samples_fit_, X is None)
 
     def _within(self, radius: float | None) -> Request:
         check_is_fitted(self)

@@ -1,9 +1,8 @@
 """One index for each partition, searched together under global row numbers."""
 
-import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import dask
 import numpy as np
@@ -12,10 +11,10 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
+from sklearn_lsh.index._answers import Answers, Request, merge
+from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.neighbors._answers import Answers, Request, merge
-from sklearn_lsh.neighbors._index import ExactSearch, Index, build_finder
-from sklearn_lsh.neighbors._plan import Plan
 
 #: The answers that one task merges.
 _FAN_IN = 16
@@ -42,8 +41,7 @@ class Search(NamedTuple):
 
 def build_shard(rows: Rows, metric: Metric, plan: Plan, runner: Runner) -> Index:
     """Index the rows of one partition by the common plan."""
-    points = metric.prepare(rows.owned(), runner)
-    return Index(ExactSearch(metric, points), plan, build_finder(metric, points, plan, runner))
+    return Index.build(metric, rows.owned(), plan, runner)
 
 
 @dataclass(frozen=True)
@@ -69,7 +67,7 @@ class Shards:
             return found
         shorts = [task(_short_of, answers, search.request.k) for answers in found]
         numbers = np.flatnonzero(fetch(task(len, short) for short in shorts)).tolist()
-        again = [task(_pick, blocks[number], shorts[number]) for number in numbers]
+        again = [blocks[number][shorts[number]] for number in numbers]
         exact = self._search(again, search._replace(plan=Plan()))
         for number, answers in zip(numbers, exact, strict=True):
             found[number] = task(Answers.amended, found[number], shorts[number], answers)
@@ -106,19 +104,12 @@ def _search_shard(index: Index, first: int, queries: Rows | None, search: Search
     if queries is None or not len(queries):
         return Answers.none(0)
     request, plan, runner = search
-    finder: Any = None
-    if plan.algorithm != "exact":
-        finder = copy.copy(index.finder)
-        finder.plan = plan
+    method = replace(index.method, plan=plan) if index.method and plan.coder else None
     kind = _CandidatesOnly if search.may_fall_short else Index
     request = request._replace(k=min(request.k, len(index)))
-    answers = kind(index.exact, plan, finder).search(queries, request, runner)
+    answers = kind(index.exact, method).search(queries, request, runner)
     return answers._replace(pairs=Pairs(answers.pairs.starts, answers.pairs.rows + first))
 
 
 def _short_of(answers: Answers, k: int) -> np.ndarray:
     return np.flatnonzero(answers.pairs.sizes < k)
-
-
-def _pick(rows: Rows, chosen: np.ndarray) -> Rows:
-    return rows[chosen]

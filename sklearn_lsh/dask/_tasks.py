@@ -12,7 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.sizeof import sizeof
 
 from sklearn_lsh._utils.rows import DenseRows, SparseRows
-from sklearn_lsh.neighbors._index import Index
+from sklearn_lsh.index._index import Index
 
 #: A ``dask.delayed.Delayed``. Dask adds its operators at run time, unseen by a type checker.
 Task = Any
@@ -89,4 +89,4 @@ def _array_bytes(value: Any) -> int:
 
 @sizeof.register(Index)
 def _index_bytes(index: Index) -> int:
-    return _array_bytes((index, index.main_finder))
+    return _array_bytes((index, index.main_method))

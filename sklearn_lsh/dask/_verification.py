@@ -12,16 +12,16 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows, stack_rows
 from sklearn_lsh.dask._candidates import distinct_pairs
 from sklearn_lsh.dask._exchange import by_receiver, exchange, pack, spread, unpack
-from sklearn_lsh.dask._job import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._links import COPY
 from sklearn_lsh.dask._partitions import size_of
+from sklearn_lsh.dask._planning import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dask._shards import build_shard
 from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
-from sklearn_lsh.neighbors._answers import verify
-from sklearn_lsh.neighbors._clusters import NO_LINKS, Links
-from sklearn_lsh.neighbors._copies import first_copies
-from sklearn_lsh.neighbors._index import Index
-from sklearn_lsh.neighbors._plan import Plan
+from sklearn_lsh.dedup._connected_components import NO_LINKS, Links
+from sklearn_lsh.index._answers import verify
+from sklearn_lsh.index._distinct import first_copies
+from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._plan import Plan
 
 #: What one task of a shuffle should receive.
 TASK_BYTES = 2**25

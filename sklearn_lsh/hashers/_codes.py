@@ -1,4 +1,4 @@
-"""Operations on arrays of codes: shortening, packing, and counting agreements."""
+"""b-bit codes (Li and König): shortening, packing, and counting agreements."""
 
 from typing import Any
 

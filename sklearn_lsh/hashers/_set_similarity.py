@@ -6,8 +6,8 @@ import numpy as np
 
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import SETS
-from sklearn_lsh.hashers._amplifier import Amplifier
-from sklearn_lsh.hashers._race import race_codes, race_costs
+from sklearn_lsh.hashers._exponential_clocks import race_codes, race_costs
+from sklearn_lsh.hashers.compose._pgf_sampling import Amplifier
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._sets import Rational
 from sklearn_lsh.theory._pgf import PGF
@@ -25,9 +25,8 @@ class SetSimilarityLSH(Amplifier):
         S = (x both + y neither + z differ) / (x both + y neither + z' differ)
 
     or 1 where that is 0 / 0, and their root similarity is ``1 - (1 - S)**alpha``. It can be hashed
-    if ``z' >= z``, ``z' >= max(x, y) * (alpha + 1) / 2`` and ``max(x, y, z) > 0`` (Chierichetti
-    and Kumar, "LSH-Preserving Functions and Their Applications"). The cost follows a row's
-    non-zeros, whatever the number of columns.
+    if ``z' >= z``, ``z' >= max(x, y) * (alpha + 1) / 2`` and ``max(x, y, z) > 0``. The cost
+    follows a row's non-zeros, whatever the number of columns.
 
     Parameters
     ----------
@@ -66,6 +65,14 @@ class SetSimilarityLSH(Amplifier):
     feature_names_in_ : ndarray of str
         Their names, if ``X`` had any.
 
+    See Also
+    --------
+    MinHashTransformer : Jaccard similarity alone, at less cost.
+
+    References
+    ----------
+    Chierichetti and Kumar, "LSH-Preserving Functions and Their Applications".
+
     Examples
     --------
     >>> from sklearn_lsh import SetSimilarityLSH
@@ -90,14 +97,8 @@ class SetSimilarityLSH(Amplifier):
         n_jobs: int | None = None,
         verbose: bool = False,
     ) -> None:
-        super().__init__(
-            n_hashes,
-            n_bits=n_bits,
-            encode=encode,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
+        shared = {"random_state": random_state, "n_jobs": n_jobs, "verbose": verbose}
+        super().__init__(n_hashes, n_bits=n_bits, encode=encode, **shared)
         self.similarity = similarity
         self.alpha = alpha
         self.tol = tol

@@ -1,1 +1,1 @@
-"""Private structures over integer arrays. They know no metric."""
+"""The search methods, each with its structure, its kernels and its cost."""

@@ -14,7 +14,7 @@ from sklearn_lsh.metrics._aligned import Aligned
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._embedding import HELLINGER, SCALE
 from sklearn_lsh.metrics._entropy import gjs_term
-from sklearn_lsh.metrics._screen import Screen
+from sklearn_lsh.metrics._polynomial_bounds import PolynomialBounds
 from sklearn_lsh.metrics._vectors import SphericalMetric, sum_terms, summaries
 from sklearn_lsh.theory._divergences import gjs_bounds
 
@@ -76,8 +76,8 @@ class Divergence(SphericalMetric):
         return out
 
     @cached_property
-    def _screen(self) -> Screen:
-        return Screen.fit(self._terms, self.span)
+    def _bounds(self) -> PolynomialBounds:
+        return PolynomialBounds.fit(self._terms, self.span)
 
     def screen(
         self, queries: Points, points: Points, pairs: Pairs
@@ -87,7 +87,7 @@ class Divergence(SphericalMetric):
             return None
         assert queries.vectors is not None
         lower, upper = map(
-            self._finish, self._screen.bounds(queries.vectors, points.vectors, pairs)
+            self._finish, self._bounds.bounds(queries.vectors, points.vectors, pairs)
         )
         left, right = summaries(queries, points, pairs)
         has_empty = (left[:, SCALE] == 0) | (right[:, SCALE] == 0)

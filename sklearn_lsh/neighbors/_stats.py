@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch, check_array
 
-from sklearn_lsh.neighbors._answers import EXACT, STEPS, VERIFIED, Answers
+from sklearn_lsh.index._answers import EXACT, STEPS, VERIFIED, Answers
 
 
 def check_weights(sample_weight: Any, n_queries: int) -> np.ndarray:

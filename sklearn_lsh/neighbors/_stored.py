@@ -9,21 +9,18 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import is_among
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option, check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, column_dtype, frozen
 from sklearn_lsh._utils.state import MappedArray, confirm, fields_of, require, stored_array
 from sklearn_lsh._utils.validation import Domain, as_rows
-from sklearn_lsh.index._tables import MAX_ROWS
-from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.neighbors._caches import cache_of, finder_from
-from sklearn_lsh.neighbors._coder import Coder, check_hasher
-from sklearn_lsh.neighbors._collection import Collection
-from sklearn_lsh.neighbors._plan import MAX_TABLE_HASHES, Budget, Plan
-from sklearn_lsh.neighbors._segment import Segment, plan_for
-from sklearn_lsh.neighbors.finders._finder import Finder
+from sklearn_lsh.index._coder import Coder, check_hasher
+from sklearn_lsh.index._lsh_tables import MAX_ROWS
+from sklearn_lsh.index._methods import hashed_method
+from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Budget, Plan
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.neighbors._segments import Collection, Segment, plan_for
 
 
 def collection_state(collection: Collection) -> dict[str, Any]:
@@ -109,9 +106,8 @@ def _segment_state(segment: Segment) -> dict[str, Any]:
         arrays = {"starts": rows.starts, "columns": rows.columns, "values": rows.values}
     if isinstance(segment, _StoredSegment):
         segment.confirm_cache()
-    is_hashed = segment.n_indexed and segment.plan.coder is not None
-    cache = cache_of(segment.index().finder) if is_hashed else None
-    return {"rows": arrays, "skipped": segment.skipped, "cache": cache}
+    method = segment.index().method if segment.n_indexed and segment.plan.coder else None
+    return {"rows": arrays, "skipped": segment.skipped, "cache": method and method.cache()}
 
 
 def _read_rows(arrays: dict[str, Any], domain: Domain, n_features: int) -> Rows:
@@ -156,7 +152,8 @@ class _StoredSegment(Segment):
         super().__init__(metric, plan, [rows], len(rows), skipped)
         self._arrays, self._checked = list(state["rows"].values()), Once[bool]()
         self._cache = state["cache"] or {}
-        self._cached_finder = finder_from(self._cache, plan, self.n_indexed)
+        if kind := hashed_method(plan):
+            self._cached = kind.read_cache(self._cache, plan, self.n_indexed)
         if not any(isinstance(array, MappedArray) for array in self._arrays):
             self._checked.get(self._check)
 
@@ -175,8 +172,3 @@ class _StoredSegment(Segment):
     def pieces(self) -> tuple[Rows, ...]:
         self._checked.get(self._check)
         return super().pieces
-
-    def _finder(self, points: Points, runner: Runner) -> Finder | None:
-        if self._cached_finder is None:
-            return super()._finder(points, runner)
-        return self._cached_finder(self.metric, points)

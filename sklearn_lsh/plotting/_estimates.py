@@ -9,10 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.parameters import check_integer
 from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers._cosine import CosineLSH
-from sklearn_lsh.hashers._euclidean import EuclideanLSH
-from sklearn_lsh.hashers._hellinger import HellingerLSH
 from sklearn_lsh.hashers._sparsehash import SparseHashTransformer
+from sklearn_lsh.hashers.projection._hellinger import HellingerLSH
+from sklearn_lsh.hashers.projection._p_stable import EuclideanLSH
+from sklearn_lsh.hashers.projection._simhash import CosineLSH
 from sklearn_lsh.metrics._pairwise import pairwise_distances
 from sklearn_lsh.plotting._base import Display, generator, line_style, some_of
 

@@ -9,8 +9,8 @@ from sklearn.utils.validation import check_is_fitted
 from sklearn_lsh._utils.parameters import check_integer
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.dedup._deduplicator import Deduplicator
 from sklearn_lsh.metrics._registry import get_metric
-from sklearn_lsh.neighbors._deduplicator import Deduplicator
 from sklearn_lsh.neighbors._neighbors import LSHNeighbors
 from sklearn_lsh.plotting._base import Display, generator, line_style, some_of
 from sklearn_lsh.theory._banding import as_probabilities, s_curve

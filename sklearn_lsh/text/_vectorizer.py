@@ -85,6 +85,14 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
     verbose : bool, default=False
         Show a progress bar.
 
+    See Also
+    --------
+    Deduplicator : Finds the documents whose sets are nearly the same.
+
+    References
+    ----------
+    Broder, "On the Resemblance and Containment of Documents".
+
     Examples
     --------
     >>> from sklearn_lsh import ShingleVectorizer

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 
-from sklearn_lsh._utils.validation import COUNTS, SETS, SYMBOLS, VECTORS, as_rows
+from sklearn_lsh._utils.validation import COUNTS, SETS, SYMBOLS, VECTORS, WEIGHTS, as_rows
 
 ENTRIES = st.lists(st.tuples(st.integers(0, 5), st.integers(-2, 2)), max_size=8)
 
@@ -75,3 +75,27 @@ def test_the_error_names_the_cause(X, domain, cause):
 def test_a_sparse_frame_keeps_a_fill_value_that_is_not_zero():
     frame = pd.DataFrame({"a": pd.arrays.SparseArray([7, 7, 0], fill_value=7)})
     assert as_rows(frame, VECTORS).to_dense().values.tolist() == [[7], [7], [0]]
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64, np.int16])
+def test_any_change_to_a_csr_matrix_is_refused_or_read_as_scipy_does(dtype):
+    rows = [[0] * 5, [1, 0, 2, 0, 3], [0] * 5, [0, 4, 0, 0, 0], [0, 5, 6, 0, 0]]
+    clean, n_accepted = sparse.csr_matrix(rows, dtype=dtype), 0
+    odd = [] if dtype is np.int16 else [np.nan, np.inf]
+    for part, extras in (("indptr", []), ("indices", []), ("data", odd)):
+        for at in range(6):
+            for value in [*range(-1, 8), *extras]:
+                X = clean.copy()
+                getattr(X, part)[at] = value
+                is_whole = X.indptr[0] == 0 and (np.diff(X.indptr) >= 0).all() and X.indptr[-1] <= 6
+                columns, values = X.indices[: X.indptr[-1]], X.data
+                if is_whole and set(columns) <= set(range(5)) and all(0 <= v < 99 for v in values):
+                    n_accepted += 1
+                    found, wanted = as_rows(X, WEIGHTS), sparse.csr_matrix(X.toarray())
+                    assert found.starts.tolist() == wanted.indptr.tolist()
+                    assert found.columns.tolist() == wanted.indices.tolist()
+                    assert found.values.tolist() == wanted.data.tolist()
+                else:
+                    with pytest.raises(ValueError, match=r"corrupt|NaN|infinity|Negative"):
+                        as_rows(X, WEIGHTS)
+    assert n_accepted > 50

@@ -4,7 +4,7 @@ import pytest
 
 from sklearn_lsh.dask._candidates import pair_buckets
 from sklearn_lsh.dask._exchange import pack
-from sklearn_lsh.dask._job import POSITION_BITS
+from sklearn_lsh.dask._planning import POSITION_BITS
 
 
 @pytest.mark.parametrize("n_rows", [1, 40, 1500])

@@ -16,10 +16,11 @@ from sklearn_lsh import Deduplicator, ShingleVectorizer
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh.dask import DaskDeduplicator, _deduplicator
 from sklearn_lsh.dask._partitions import Reader
-from sklearn_lsh.dask._planning import plan_tables
-from sklearn_lsh.neighbors._answers import Request
-from sklearn_lsh.neighbors._index import ExactSearch
-from sklearn_lsh.neighbors.planning._sample import Sample
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index._index import ExactSearch
+from sklearn_lsh.planning._choose_k_l import plan_corpus_tables
+from sklearn_lsh.planning._parameters import SearchParameters
+from sklearn_lsh.planning._sample import Sample
 from tests.dask.corpora import (
     SIMILARITIES,
     bag,
@@ -162,10 +163,10 @@ def test_rows_that_the_tables_do_not_serve_are_compared_exactly(monkeypatch):
 
 def test_keys_grow_with_the_corpus():
     metric = (estimator := Deduplicator())._metric()
-    wishes = estimator._wishes(Request(radius=0.2), metric)
+    parameters = SearchParameters.of(estimator, Request(radius=0.2), metric)
     points = metric.prepare(Reader(metric.domain, None).rows(SETS))
-    sample = Sample(ExactSearch(metric, points), wishes.request, 0, Runner())
-    small, large = (plan_tables(sample, wishes, n_rows) for n_rows in (1e3, 1e9))
+    sample = Sample(ExactSearch(metric, points), parameters.request, 0, Runner())
+    small, large = (plan_corpus_tables(sample, parameters, n_rows) for n_rows in (1e3, 1e9))
     assert small.K < large.K
     assert min(small.expected_recall, large.expected_recall) >= 0.99
 

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 from sklearn_lsh import CosineLSH, EuclideanLSH, HellingerLSH
 from sklearn_lsh._utils.rows import DenseRows
-from sklearn_lsh.hashers._projection import project
-from sklearn_lsh.hashers._sign_sketch import SignSketch
+from sklearn_lsh.hashers.projection._centered_simhash import SignSketch
+from sklearn_lsh.hashers.projection._gaussian import project
 from tests.distributions import ORACLES, histograms
 
 N = 40_000

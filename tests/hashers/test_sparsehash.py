@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_lsh import MinHashTransformer, SparseHashTransformer
 from sklearn_lsh._utils.mixing import STEP, mix_array, stream
-from sklearn_lsh.hashers._switches import _thresholds
+from sklearn_lsh.hashers._sparsehash import _thresholds
 from tests.planted import agreements, assert_rate, set_pairs
 
 both_algorithms = pytest.mark.parametrize("algorithm", ["fast", "direct"])

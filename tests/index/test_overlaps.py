@@ -1,11 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import sparse
 
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.validation import SETS, as_rows
-from sklearn_lsh.index._overlaps import OverlapIndex
-from sklearn_lsh.index._postings import invert
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index.exact._inverted_index import invert
+from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
+from sklearn_lsh.metrics._base import Points
 from tests.oracles import clustered_sets, skewed_sets, true_neighbours, true_within
 
 
@@ -16,8 +20,15 @@ def ratios(queries, rows, x, y):
     return np.divide(differ, total, out=np.zeros_like(both), where=differ > 0)
 
 
+def search_by_ratio(rows, weights):
+    metric = SimpleNamespace(agreement_weights=weights, as_sets=lambda sets: sets, reach=float)
+    metric.universe = lambda sets: float(sets.n_features)
+    return SetOverlapSearch(metric, Points(as_rows(rows, SETS)))
+
+
 def listed(index, queries, k, limit):
-    parts = index.search(as_rows(queries, SETS), k, limit, np.zeros(queries.shape[0]))
+    points = Points(as_rows(queries, SETS))
+    parts = index.candidates(points, Request(k, limit), np.zeros(len(points)))
     pairs = Pairs.stack(list(parts))
     return [sorted(rows.tolist()) for rows in pairs.split(pairs.rows)]
 
@@ -29,7 +40,7 @@ def listed(index, queries, k, limit):
 def test_the_search_misses_nothing(n_rows, width, weights):
     everything = skewed_sets(n_rows + 30, seed=n_rows, width=width + 1)[:, :width]
     rows, queries = everything[:n_rows], everything[-60:]
-    index = OverlapIndex(as_rows(rows, SETS), weights, float(width))
+    index = search_by_ratio(rows, weights)
     true = ratios(queries, rows, *weights)
     for k in {1, min(7, n_rows), n_rows}:
         assert listed(index, queries, k, 1.0) == np.sort(true_neighbours(true, k)[1]).tolist()
@@ -48,7 +59,7 @@ def test_queries_in_many_groups(width, size, k):
     rng = np.random.default_rng(0)
     rows = sparse.random(600, width, size / width, "csr", random_state=rng).ceil()
     queries = rows[rng.integers(600, size=2200)]
-    index = OverlapIndex(as_rows(rows, SETS), (1.0, 0.0), float(width))
+    index = search_by_ratio(rows, (1.0, 0.0))
     expected = np.sort(true_neighbours(ratios(queries, rows, 1.0, 0.0), k)[1])
     assert listed(index, queries, k, 1.0) == expected.tolist()
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._sketches import (
+from sklearn_lsh.index._binary_ivf import (
     Cells,
     keep_nearest,
     nearest_cells,

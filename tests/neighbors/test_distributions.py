@@ -14,8 +14,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from sklearn_lsh import Deduplicator, HellingerLSH, LSHNeighbors
+from sklearn_lsh.index.exact import _inner_products
 from sklearn_lsh.metrics import pairwise_distances
-from sklearn_lsh.neighbors.finders import _product_finder
 from tests.distributions import METRICS, ORACLES, histograms
 
 LAYOUTS = [np.asarray, sparse.csr_matrix]
@@ -24,7 +24,7 @@ LAYOUTS = [np.asarray, sparse.csr_matrix]
 @pytest.mark.parametrize("layout", [*LAYOUTS, np.float32])
 @pytest.mark.parametrize(("metric", "params"), METRICS)
 def test_exact_search_matches_scipy(metric, params, layout, monkeypatch):
-    monkeypatch.setattr(_product_finder, "_TILE", 150)
+    monkeypatch.setattr(_inner_products, "_TILE", 150)
     X, Q = histograms(400), histograms(30, seed=1)
     expected = ORACLES[metric](Q, X, **params)
     search = LSHNeighbors(7, metric=metric, metric_params=params, recall=1.0).fit(layout(X))

@@ -19,7 +19,7 @@ from sklearn_lsh import (
 )
 from sklearn_lsh.metrics import pairwise_distances
 from sklearn_lsh.metrics._registry import METRICS
-from sklearn_lsh.neighbors import _collection
+from sklearn_lsh.neighbors import _segments
 from tests.families import assert_same_answers, families, jaccard
 
 
@@ -142,14 +142,14 @@ def test_an_emptied_index_can_be_refilled(settings):
 
 def test_rows_are_removed_even_if_no_tables_suit_the_rest(monkeypatch):
     index = LSHNeighbors(1, K=2, random_state=0).fit(families(60, n_families=5))
-    build = _collection.build_index
+    build = _segments.build_index
 
     def refuse(metric, rows, wishes, *rest):
         if wishes.K:
             raise ValueError("recall cannot be reached")
         return build(metric, rows, wishes, *rest)
 
-    monkeypatch.setattr(_collection, "build_index", refuse)
+    monkeypatch.setattr(_segments, "build_index", refuse)
     with pytest.warns(UserWarning, match="searched exactly"):
         index.remove(np.arange(50))
     assert index.algorithm_ == "exact"

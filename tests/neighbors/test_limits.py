@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from sklearn_lsh import Deduplicator, LSHNeighbors, MinHashTransformer
-from sklearn_lsh.neighbors import _batches
+from sklearn_lsh.index import _index
 
 SAME = sparse.csr_matrix(np.ones((140_000, 1)))
 FEW = SAME[:50_000]
@@ -37,7 +37,7 @@ def test_a_limit_names_its_parameter(call, named):
 
 
 def test_an_answer_that_the_sample_misses_is_stopped_as_it_grows(monkeypatch):
-    monkeypatch.setattr(_batches, "MAX_PAIRS", 3000)
+    monkeypatch.setattr(_index, "MAX_PAIRS", 3000)
     X = sparse.vstack([sparse.eye(2000), sparse.eye(2000).tocsr()[[0] * 40]])
     with pytest.raises(ValueError, match=r"pairs or more.*radius"):
         LSHNeighbors(radius=0).fit_transform(X)

@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from sklearn_lsh import LSHNeighbors
-from sklearn_lsh.neighbors._segment import Segment
+from sklearn_lsh.neighbors._segments import Segment
 from tests.families import families
 
 X = families(2800, n_families=200)

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_lsh import LSHNeighbors, SparseHashTransformer
-from sklearn_lsh.neighbors._answers import Request
+from sklearn_lsh.index._answers import Request
 from tests.families import families
 
 X = families(400, n_families=50, n_features=200)
@@ -29,8 +29,8 @@ def test_one_row_is_answered_as_in_a_batch(settings, dense):
     queries = X[:30].tolil()
     queries[1], queries[2, 20:] = 0, 0
     queries = queries.tocsr()
-    single, request = index._collection.segments[0].built.single, Request(radius=0.01)
-    assert single.search(index._read(queries[0]), request) is not None
+    tables, request = index._collection.segments[0].index().method, Request(radius=0.01)
+    assert tables.search_one(index._read(queries[0]), request) is not None
     for method, sizes in ((index.kneighbors, (2, 300)), (index.radius_neighbors, (0.2, 0.9))):
         for size in sizes:
             distances, indices = method(queries, size)

@@ -25,7 +25,7 @@ from sklearn.utils import Bunch
 import sklearn_lsh as lsh
 from sklearn_lsh import LSHNeighbors, MinHashTransformer, load, save
 from sklearn_lsh._utils import state
-from sklearn_lsh.neighbors._coder import Coder
+from sklearn_lsh.index._coder import Coder
 from sklearn_lsh.persistence import _container
 from tests.catalogue import label
 from tests.families import assert_same_answers, families
@@ -220,11 +220,12 @@ def test_files_and_pickles_share_one_version_and_its_migrations(path, monkeypatc
     save(hasher := MinHashTransformer(8), path)
     old = pickle.dumps(hasher)
 
-    def double(name, stored):
+    def double(version, stored):
+        assert version == state.FORMAT_VERSION - 1
         return stored | {"parameters": {"n_hashes": 2 * stored["parameters"]["n_hashes"]}}
 
     with monkeypatch.context() as patch:
-        patch.setitem(state.MIGRATIONS, state.FORMAT_VERSION, double)
+        patch.setattr(MinHashTransformer, "_upgrade", staticmethod(double))
         patch.setattr(state, "FORMAT_VERSION", state.FORMAT_VERSION + 1)
         assert repr(load(path)) == repr(pickle.loads(old)) == "MinHashTransformer(n_hashes=16)"
     with pytest.raises(ValueError, match="newer format version 99"):

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_lsh import LSHNeighbors, load, save
-from sklearn_lsh.neighbors import _collection, _segment
+from sklearn_lsh.neighbors import _segments
 from sklearn_lsh.persistence import _container
 from tests.families import assert_same_answers, families, jaccard
 
@@ -27,8 +27,8 @@ class Lifetime(RuleBasedStateMachine):
         super().__init__()
         self.folder, self.patch = tempfile.TemporaryDirectory(), pytest.MonkeyPatch()
         # Small indexes then have the many segments and mapped arrays of large ones.
-        self.patch.setattr(_collection, "_TINY", 2)
-        self.patch.setattr(_segment, "SMALL", 4)
+        self.patch.setattr(_segments, "_TINY", 2)
+        self.patch.setattr(_segments, "SMALL", 4)
         self.patch.setattr(_container, "LEAST_MAPPED", 1)
 
     def teardown(self):

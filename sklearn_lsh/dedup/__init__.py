@@ -1,0 +1,1 @@
+"""Near-duplicate detection: the Deduplicator, its pairs and its clusters."""

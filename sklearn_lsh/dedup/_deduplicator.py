@@ -1,0 +1,235 @@
+"""The estimator that finds near-duplicates."""
+
+from typing import Any, Self
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.estimator import atomic
+from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
+from sklearn_lsh._utils.parameters import check_option
+from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.dedup._connected_components import LINKAGES, count_with_copies, with_copies
+from sklearn_lsh.dedup._duplicates import Duplicates, links_of_newest
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.neighbors._base import GrowingEstimator
+from sklearn_lsh.planning._parameters import SearchParameters, threshold_request
+
+
+class Deduplicator(GrowingEstimator):
+    """Cluster rows that are nearly the same, and keep the first of each cluster.
+
+    By default this is MinHash LSH: rows that share a band of hashes are candidates, and the
+    connected components of the similar pairs are the clusters. Every pair is verified, so none is
+    false. An empty row duplicates nothing. Exact copies are set aside before the search, so a row
+    that repeats 100,000 times costs no more than others.
+
+    Parameters
+    ----------
+    threshold : float, default=0.8
+        The least similarity, ``1 - distance``, of two duplicates. It is above 0 and at most 1.
+    metric : str, default="jaccard"
+        A metric of :class:`LSHNeighbors` whose similarity is ``1 - distance``: ``"jaccard"``,
+        ``"dice"``, ``"sokalsneath"``, ``"rogerstanimoto"``, ``"rational"``,
+        ``"weighted_jaccard"``, ``"hamming"`` or ``"cosine"``.
+    metric_params : dict, default=None
+        ``similarity=(x, y, z, z')`` and ``alpha`` for ``"rational"``.
+    recall : float, default=0.99
+        The least chance of finding each pair, even one exactly at the threshold.
+    linkage : {"connected", "greedy"}, default="connected"
+        ``"connected"`` joins rows through any chain of pairs. ``"greedy"`` drops a row only for
+        an earlier kept row that is itself similar enough, the most similar if there are
+        several, so nothing is lost through a chain.
+    K : int or "auto", default="auto"
+        The number of hashes in a key.
+    L : int or "auto", default="auto"
+        The number of tables. If ``K`` is set too, ``recall`` is not used.
+    algorithm : {"auto", "tables", "sketch", "exact"}, default="auto"
+        Where candidates come from. ``"auto"`` takes the cheapest that reaches ``recall``.
+    random_state : int, RandomState or Generator, default=None
+        Seeds the hashes and the rows that the plan is measured on.
+    n_jobs : int, default=None
+        The number of threads. None means 1, and -1 all cores.
+    verbose : bool, default=False
+        Show progress bars.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_rows,)
+        The cluster of each row, numbered by first appearance.
+    keep_ : ndarray of shape (n_rows,)
+        True for the first row of each cluster.
+    algorithm_, K_, L_, hasher_, expected_recall_
+        The plan, as in :class:`LSHNeighbors`.
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if ``X`` had any.
+
+    See Also
+    --------
+    ShingleVectorizer : Turns documents into the sets that this takes.
+    LSHNeighbors : The nearest rows, however far away.
+
+    References
+    ----------
+    Broder, Glassman, Manasse and Zweig, "Syntactic Clustering of the Web".
+
+    Examples
+    --------
+    >>> from sklearn_lsh import Deduplicator, ShingleVectorizer
+    >>> texts = ["the cat sat on the mat", "a dog barked", "The cat sat on the mat today"]
+    >>> found = Deduplicator(0.8, random_state=0).fit(ShingleVectorizer().transform(texts))
+    >>> found.labels_, found.keep_
+    (array([0, 1, 0]), array([ True,  True, False]))
+    >>> found.pairs()
+    (array([0]), array([2]), array([0.8]))
+    """
+
+    _lasting = (*GrowingEstimator._lasting, "threshold")
+    _rebuilt = (*GrowingEstimator._rebuilt, "_duplicates")
+
+    def __init__(
+        self,
+        threshold: float = 0.8,
+        *,
+        metric: Any = "jaccard",
+        metric_params: dict[str, Any] | None = None,
+        recall: float = 0.99,
+        linkage: str = "connected",
+        K: int | str = "auto",
+        L: int | str = "auto",
+        algorithm: str = "auto",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.threshold = threshold
+        self.metric = metric
+        self.metric_params = metric_params
+        self.recall = recall
+        self.linkage = linkage
+        self.K = K
+        self.L = L
+        self.algorithm = algorithm
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    @atomic
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the duplicates among the rows.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The rows, such as the output of :class:`ShingleVectorizer`.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The fitted estimator.
+        """
+        metric, runner = self._metric(), Runner.of(self)
+        parameters = self._parameters_for(metric)
+        rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
+        duplicates, distinct = Duplicates.none().with_rows(rows, None, runner)
+        self._start(metric.fitted(rows), distinct, parameters)
+        return self._link(duplicates, len(distinct), parameters.request, runner)
+
+    @atomic
+    def partial_fit(self, X: Any, y: Any = None) -> Self:
+        """Append rows, and find their duplicates among all the rows so far.
+
+        ``labels_``, ``keep_`` and :meth:`pairs` then cover every batch. With
+        ``linkage="greedy"`` a decision is final. With ``"connected"`` a new row can join two
+        earlier clusters, which drops the first row of the later one and renumbers the labels.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The next rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self : object
+            The estimator. If the call fails or is interrupted, it is as it was.
+
+        Examples
+        --------
+        >>> from sklearn_lsh import Deduplicator
+        >>> found = Deduplicator(linkage="greedy").partial_fit([[1, 1, 0], [0, 0, 1]])
+        >>> found.partial_fit([[1, 1, 0], [0, 1, 1]]).keep_
+        array([ True,  True, False,  True])
+        """
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X)
+        collection, runner = self._collection, Runner.of(self)
+        rows = self._next_batch(X, runner)
+        parameters = self._parameters_for(collection.metric)
+        duplicates, distinct = self._duplicates.with_rows(rows, collection, runner)
+        if len(distinct):
+            self._keep(collection.add_searched(distinct, parameters, runner))
+        return self._link(duplicates, len(distinct), parameters.request, runner)
+
+    def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
+        """Find the duplicates, and give ``labels_``.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The cluster of each row.
+        """
+        return self.fit(X).labels_
+
+    def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List the verified pairs, in order. A row with n copies makes n(n - 1)/2 of them.
+
+        Returns
+        -------
+        i, j : ndarray of shape (n_pairs,)
+            The rows of each pair, with ``i < j``.
+        similarity : ndarray of shape (n_pairs,)
+            Their exact similarity.
+        """
+        self._fitted()
+        links, first = self._duplicates.links, self._duplicates.first
+        advice = "Read the clusters from labels_ instead, or raise threshold."
+        check_size(count_with_copies(links, first), MAX_PAIRS, "pairs", advice)
+        earlier, later, similarity = with_copies(links, first)
+        return earlier, later, np.maximum(similarity, self._fitted_with["threshold"])
+
+    def _parameters_for(self, metric: Metric) -> SearchParameters:
+        check_option("linkage", self.linkage, LINKAGES)
+        return SearchParameters.of(self, threshold_request(self, metric, "LSHNeighbors"), metric)
+
+    def _link(self, duplicates: Duplicates, n_new: int, request: Request, runner: Runner) -> Self:
+        """Search for the newest rows of the collection, and form the clusters."""
+        self._duplicates = duplicates.with_links(
+            links_of_newest(self._collection, n_new, request, runner)
+        )
+        leaders = self._duplicates.leaders(LINKAGES[self.linkage])
+        self.keep_ = leaders == np.arange(len(leaders))
+        self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
+        return self
+
+    def _fitted_state(self) -> dict[str, Any]:
+        fitted = super()._fitted_state()
+        return fitted | {"duplicates": self._duplicates.state()} if "index" in fitted else fitted
+
+    def _restore(self, fitted: dict[str, Any]) -> None:
+        super()._restore({name: value for name, value in fitted.items() if name != "duplicates"})
+        if "index" in fitted:
+            self._duplicates = Duplicates.read(fitted["duplicates"], len(self._collection))

@@ -1,0 +1,1 @@
+"""Hashers made of others: LSH-preserving functions, products and mixtures."""

@@ -1,0 +1,1 @@
+"""Kreĭn-LSH, an asymmetric hash for mutual information loss."""

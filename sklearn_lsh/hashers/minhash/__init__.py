@@ -1,0 +1,1 @@
+"""MinHash: classic, one permutation, and weighted (DartMinHash)."""

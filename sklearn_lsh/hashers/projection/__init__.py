@@ -1,0 +1,1 @@
+"""Random projections: SimHash, and p-stable hashing of vectors and of distributions."""

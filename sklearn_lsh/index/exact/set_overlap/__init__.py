@@ -1,0 +1,1 @@
+"""Exact search among sets: prefix filtering, or a scan that counts overlaps."""

@@ -1,0 +1,131 @@
+"""One answer from all the segments of a collection, without the removed rows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.pairs import Pairs, is_among
+from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, merge
+from sklearn_lsh.index._base import SearchMethod
+from sklearn_lsh.index._index import Index, Searchable
+from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.neighbors._segments import FEW_DEAD, Collection
+
+
+@dataclass
+class _Part:
+    """The index of one segment, and how its rows are numbered."""
+
+    index: Index
+    start: int
+    #: The place of each indexed row in the segment, or None if no row is skipped.
+    numbers: np.ndarray | None
+    #: The removed rows of the whole collection, and how many of them this index holds.
+    removed: np.ndarray
+    n_dead: int
+
+    def search(self, queries: Points, request: Request) -> Answers:
+        """Give the live rows that a request asks for, or as many as are candidates."""
+        spare = 0
+        if request.k and self.n_dead:
+            expected = request.k * self.n_dead / (len(self.index) - self.n_dead + 1)
+            spare = int(expected + 2 * np.sqrt(expected)) + 1
+            if self._must_sift(request.k, spare):
+                return self._sift(queries, request)
+        return self._fetch(queries, request, spare)
+
+    def _must_sift(self, k: int, spare: int) -> bool:
+        """Tell whether tables serve k neighbours, but would leave more to the exact search."""
+        plan, is_light = self.index.plan, self.n_dead <= FEW_DEAD * len(self.index)
+        is_last = plan.budget(k) and not plan.budget(k + spare)
+        return bool(plan.algorithm == "tables" and is_light and is_last)
+
+    def _sift(self, queries: Points, request: Request) -> Answers:
+        """Drop the removed rows from the candidates, before the best are chosen."""
+        method, steps = self.index.method, np.zeros(len(queries))
+        assert method is not None
+        live = (
+            pairs.where(~is_among(self._renumber(pairs).rows, self.removed))
+            for pairs in method.candidates(queries, request, steps)
+        )
+        found = method.verify_all(queries, live, request)
+        found.effort[:, STEPS] += steps
+        return found._replace(pairs=self._renumber(found.pairs))
+
+    def _renumber(self, pairs: Pairs) -> Pairs:
+        rows = pairs.rows if self.numbers is None else self.numbers[pairs.rows]
+        return Pairs(pairs.starts, rows + self.start)
+
+    def _fetch(self, queries: Points, request: Request, spare: int) -> Answers:
+        """Ask for ``spare`` more than k, and for more again where too many were removed."""
+        most = min(request.k + self.n_dead, len(self.index))
+        k = min(request.k + spare, most) if request.k else 0
+        found = self.index.search_block(queries, Request(k, request.radius), complete=False)
+        answers = found._replace(pairs=self._renumber(found.pairs))
+        if not self.n_dead:
+            return answers
+        answers = answers.where(~is_among(answers.pairs.rows, self.removed))
+        short = np.flatnonzero((answers.pairs.sizes < request.k) & (found.pairs.sizes == k))
+        if k == most or not len(short):
+            return answers
+        return answers.amended(short, self._fetch(queries[short], request, 4 * k))
+
+
+def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answers:
+    if not parts:
+        return Answers.none(len(queries))
+    found = [part.search(queries, request) for part in parts]
+    answers = merge(found, request)
+    was_exact = [np.minimum(each.effort[:, EXACT], 1) for each in found]
+    answers.effort[:, EXACT] = np.average(was_exact, 0, [len(part.index) for part in parts])
+    # A small segment that is searched exactly always has k rows to offer, however far away.
+    sizes = [f.pairs.sizes for f, part in zip(found, parts, strict=True) if part.index.method]
+    if not sizes or not len(short := np.flatnonzero(np.sum(sizes, axis=0) < request.k)):
+        return answers
+    exact = [replace(part, index=part.index.exactly()) for part in parts]
+    return answers.amended(short, _search_parts(exact, queries[short], request))
+
+
+class _Whole(Searchable):
+    """The segments of a collection, searched as one."""
+
+    def __init__(self, collection: Collection, runner: Runner, exactly: bool) -> None:
+        self.metric, self.layout = collection.metric, collection.layout
+        self._n_live, self._parts = collection.n_live, []
+        for segment, start in zip(collection.segments, collection.starts, strict=False):
+            if not segment.n_indexed:
+                continue
+            index = segment.index(runner).exactly() if exactly else segment.index(runner)
+            numbers = segment.numbers if len(segment.skipped) else None
+            low, high = collection.removed.searchsorted([start, start + segment.size])
+            n_dead = int(high - low) - len(segment.skipped)
+            self._parts.append(_Part(index, start, numbers, collection.removed, n_dead))
+
+    @property
+    def main_method(self) -> SearchMethod | None:
+        largest = max((part.index for part in self._parts), key=len, default=None)
+        return None if largest is None else largest.main_method
+
+    def __len__(self) -> int:
+        return self._n_live
+
+    def search_block(self, queries: Points, request: Request) -> Answers:
+        return _search_parts(self._parts, queries, request)
+
+
+def search(
+    collection: Collection,
+    queries: Rows | None,
+    request: Request,
+    runner: Runner,
+    exactly: bool = False,
+) -> Answers:
+    """Answer queries, or with None all the rows; ``request.k`` is at most the live rows."""
+    if collection.is_plain:
+        index = collection.segments[0].index(runner)
+        index = index.exactly() if exactly else index
+        return index.search(index.points if queries is None else queries, request, runner)
+    queries = collection.rows() if queries is None else queries
+    return _Whole(collection, runner, exactly).search(queries, request, runner)

@@ -1,0 +1,1 @@
+"""From a recall to a plan: the sample, the costs and the choice."""
