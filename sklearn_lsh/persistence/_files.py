@@ -1,15 +1,12 @@
 """Saving and loading."""
 
-import contextlib
 import os
-import secrets
-import shutil
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from sklearn.base import BaseEstimator
 
+from sklearn_lsh._utils.files import replacing
 from sklearn_lsh._utils.parameters import check_flag
 from sklearn_lsh._utils.state import NewerReleaseError
 from sklearn_lsh.persistence._container import DamagedFileError, Reader, write_file
@@ -26,7 +23,8 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
     """Write an estimator to one file, which later releases will load.
 
     The file holds no pickle and no code. It takes the place of an older one only when it is
-    whole, so a crash or a full disk loses nothing.
+    whole, so a crash or a full disk loses nothing. It keeps the older one's permissions and,
+    where the system allows, its owner. A read-only file raises PermissionError.
 
     Parameters
     ----------
@@ -56,7 +54,7 @@ def save(estimator: Any, path: str | os.PathLike[str]) -> None:
         raise NotStorableError(estimator, "this object")
     target, encoder = _as_path(path), Encoder()
     root = encoder.encode(estimator, type(estimator).__name__)
-    with _replacing(target) as file:
+    with replacing(target) as file:
         write_file(file, root, encoder.arrays)
 
 
@@ -115,32 +113,3 @@ def _as_path(path: Any) -> Path:
     if not isinstance(path, str | bytes | os.PathLike):
         raise ValueError(f"path must be a string or a path; got {type(path).__name__}.")
     return Path(os.fsdecode(path))
-
-
-@contextlib.contextmanager
-def _replacing(path: Path) -> Iterator[BinaryIO]:
-    """Give a new file that takes the place of ``path`` once it is whole and on the disk."""
-    target = path.resolve()  # A symbolic link stays, and what it points to is replaced.
-    if target.exists() and not target.is_file():
-        raise ValueError(f"path must name a regular file; {path} is a folder or a device.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {path}: there is no folder {target.parent}.")
-    partial = target.with_name(f".{target.name[:40]}.{secrets.token_hex(8)}.tmp")
-    try:
-        with partial.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, partial)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise
-    with contextlib.suppress(OSError):  # Not every system can open or sync a folder.
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)

@@ -1,15 +1,15 @@
 """From a user's documents, whatever their form, to strings."""
 
 import codecs
-import gzip
 import os
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+
+from sklearn_lsh._utils.files import read_file
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -19,7 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_GZIP = b"\x1f\x8b\x08"
 
 
 def is_missing(value: Any) -> bool:
@@ -67,7 +66,7 @@ class Reader:
             return ""
         if self.from_files and isinstance(document, str | bytes | os.PathLike):
             name = f"The file {os.fsdecode(document)!r}"
-            return self._decode(_read_file(document, name), name)
+            return self._decode(read_file(document), name)
         if isinstance(document, bytes | bytearray | memoryview):
             return self._decode(bytes(document), f"Document {position}")
         advice = "it must be a file name" if self.from_files else "it must be str or bytes"
@@ -104,12 +103,3 @@ def _is_full_of_nuls(text: str) -> bool:
     """
     count = text.count("\0")
     return 8 * count > len(text) or (count > 2 and 48 * count > len(text))
-
-
-def _read_file(path: Any, name: str) -> bytes:
-    with open(path, "rb") as file:
-        content = file.read()
-    try:
-        return gzip.decompress(content) if content.startswith(_GZIP) else content
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError(f"{name} is a damaged gzip file: {error}.") from error

@@ -1,0 +1,241 @@
+"""Reading a file, whose first bytes tell its compression, and writing one whole or not at all.
+
+The command line imports this before it knows that it has work, so codecs are imported on demand.
+"""
+
+import contextlib
+import errno
+import importlib
+import io
+import os
+import re
+import stat
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import IO, Any, BinaryIO
+
+#: As many first bytes as any of the signatures needs.
+_HEAD = 10
+_CHUNK = 2**16
+_SIGNATURES = {
+    "gzip": rb"\x1f\x8b\x08",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",  # Text can start with "BZh" too.
+    "xz": rb"\xfd7zXZ\x00",
+    "zstd": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # pzstd starts with a skippable frame.
+}
+#: The modules that can read each compression, the preferred one first.
+_CODECS = {
+    "gzip": ("zlib",),
+    "bz2": ("bz2",),
+    "xz": ("lzma",),
+    "zstd": ("compression.zstd", "backports.zstd", "zstandard"),
+}
+_OTHER_FORMATS = {
+    "a ZIP archive, as Word and Excel files are": rb"PK\x03\x04",
+    "a 7z archive": rb"7z\xbc\xaf\x27\x1c",
+    "a RAR archive": rb"Rar!\x1a\x07",
+    "a tar archive": rb"(?s).{257}ustar(\x0000|  \x00)",
+    "compressed with LZ4": rb"\x04\x22\x4d\x18",
+    "compressed with Unix compress": rb"\x1f\x9d",
+    "a PDF": rb"%PDF-\d",
+    "a Parquet file": rb"PAR1\x15",
+    "a BAM or CRAM file": rb"BAM\x01|CRAM[\x01-\x04]",
+}
+
+
+class MissingCodecError(ValueError, ImportError):
+    """The module that a compression needs is not installed."""
+
+
+def compression_of(head: bytes) -> str | None:
+    """Give "gzip", "bz2", "xz", "zstd" or None for the first bytes of a file."""
+    return next((name for name, start in _SIGNATURES.items() if re.match(start, head)), None)
+
+
+def other_format_of(head: bytes) -> str | None:
+    """Describe a common format that is not read, in words that can follow "it is"."""
+    return next((name for name, start in _OTHER_FORMATS.items() if re.match(start, head)), None)
+
+
+def _codec(compression: str, name: str) -> Any:
+    for module in _CODECS[compression]:
+        try:
+            return importlib.import_module(module)
+        except ImportError:
+            continue
+    cure = (
+        "the package zstandard: pip install zstandard"
+        if compression == "zstd"
+        else f"the module {module}, which this Python was built without; decompress it first"
+    )
+    raise MissingCodecError(f"{name} is compressed with {compression}, which needs {cure}.")
+
+
+def _decoders(compression: str, name: str) -> Callable[[], Any]:
+    """Give a maker of objects that each decompress one stream."""
+    codec = _codec(compression, name)
+    if compression == "gzip":
+        return lambda: codec.decompressobj(wbits=31)
+    if compression != "zstd":
+        return codec.BZ2Decompressor if compression == "bz2" else codec.LZMADecompressor
+    # Large corpora are often packed with `zstd --long=31`, which is refused by default.
+    if codec.__name__ == "zstandard":
+        return codec.ZstdDecompressor(max_window_size=2**31).decompressobj
+    return lambda: codec.ZstdDecompressor(options={codec.DecompressionParameter.window_log_max: 31})
+
+
+def _decompress(chunks: Iterator[bytes], compression: str, name: str) -> Iterator[bytes]:
+    """Read one stream after another, as bgzip, pbzip2 and ``cat`` write them.
+
+    The codecs' own file classes will not do: those of bz2 and lzma stop silently at a stream that
+    starts badly or after padding, and that of zstandard at the end of a file that is cut short.
+    """
+    new_decoder, decoder = _decoders(compression, name), None
+    damaged = f"{name} is a damaged {compression} file"
+    yield b""  # By now a missing codec has been named.
+    for chunk in chunks:
+        while chunk := chunk if decoder else chunk.lstrip(b"\0"):
+            decoder = decoder or new_decoder()
+            try:
+                yield decoder.decompress(chunk)
+            except MemoryError:
+                raise
+            except Exception as error:  # Each codec has an error class of its own.
+                raise ValueError(f"{damaged}: {error}. Fetch or make it again.") from error
+            chunk, decoder = (decoder.unused_data, None) if decoder.eof else (b"", decoder)
+    if decoder:
+        raise ValueError(f"{damaged}: it is cut short. Fetch or make it again.")
+
+
+class _Chunks(io.RawIOBase):
+    """A stream over chunks of bytes, which closes the file that they come from."""
+
+    def __init__(self, chunks: Iterator[bytes], file: IO[bytes]) -> None:
+        self._chunks, self._file, self._rest = chunks, file, memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        self._rest = self._rest or memoryview(next(filter(None, self._chunks), b""))
+        count = min(len(buffer), len(self._rest))
+        buffer[:count], self._rest = self._rest[:count], self._rest[count:]
+        return count
+
+    def readall(self) -> bytes:
+        rest, self._rest = self._rest, memoryview(b"")
+        return b"".join([rest, *self._chunks])
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
+def _chunks_of(head: bytes, file: IO[bytes]) -> Iterator[bytes]:
+    yield head
+    yield from iter(lambda: file.read(_CHUNK), b"")
+
+
+def open_file(path: Any) -> tuple[IO[bytes], str | None]:
+    """Open a file or a pipe for reading, and give its plain bytes and its compression.
+
+    A missing codec raises here, and damage when it is reached; both are a ValueError that names
+    the file. Only a regular file with no compression can seek.
+    """
+    file = open(path, "rb")  # noqa: SIM115
+    try:
+        head = file.read(_HEAD)
+        compression, chunks = compression_of(head), _chunks_of(head, file)
+        if compression:
+            chunks = _decompress(chunks, compression, f"The file {os.fsdecode(path)!r}")
+            next(chunks)
+        elif file.seekable():
+            file.seek(0)
+            return file, None
+        return io.BufferedReader(_Chunks(chunks, file), _CHUNK), compression
+    except BaseException:
+        file.close()
+        raise
+
+
+def read_file(path: Any) -> bytes:
+    """Give all the plain bytes of a file."""
+    with open_file(path)[0] as file:
+        return file.read()
+
+
+def compress_into(file: IO[bytes], compression: str) -> IO[bytes]:
+    """Give a stream that compresses into an open file, and leaves that open when it is closed."""
+    codec = _codec(compression, "The output")
+    if compression == "gzip":
+        # With no name and no time in the header, equal contents give equal files.
+        return importlib.import_module("gzip").GzipFile("", "wb", 6, file, mtime=0)
+    if codec.__name__ == "zstandard":
+        return codec.ZstdCompressor(write_checksum=True).stream_writer(file, closefd=False)
+    return codec.open(file, "wb")
+
+
+def check_writable(path: Any) -> Path:
+    """Refuse a path that :func:`replacing` cannot write, and give the file that it stands for."""
+    name = os.fsdecode(path)
+    target = Path(name).resolve()  # A symbolic link stays, and what it points to is replaced.
+    if target.exists() and not target.is_file():
+        raise ValueError(f"path must name a regular file; {name} is a folder or a device.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot save to {name}: there is no folder {target.parent}.")
+    # Renaming asks only the folder, and the system lets root write to anything.
+    if target.exists() and not (target.stat().st_mode & 0o222 and _may_write(target)):
+        problem = "The file is read-only; make it writable, or choose another name"
+        raise PermissionError(errno.EACCES, problem, name)
+    if not _may_write(target.parent):
+        problem = "The folder is read-only, and a file is first written there under another name"
+        raise PermissionError(errno.EACCES, problem, name)
+    return target
+
+
+def _may_write(path: Path) -> bool:
+    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
+
+
+def _inherit(partial: Path, target: Path) -> None:
+    """Copy the owner, the group, any access control list and the mode, as far as is allowed."""
+    old = target.stat()
+    mode = stat.S_IMODE(old.st_mode)
+    if hasattr(os, "chown"):
+        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
+            with contextlib.suppress(OSError):
+                os.chown(partial, owner, group)
+        if partial.stat().st_gid != old.st_gid:  # Another group gets only what everyone has.
+            mode &= ~0o070 | mode << 3
+    with contextlib.suppress(OSError, AttributeError):
+        for name in os.listxattr(target):
+            with contextlib.suppress(OSError):
+                os.setxattr(partial, name, os.getxattr(target, name))
+    with contextlib.suppress(OSError):  # Some mounted drives have no modes.
+        partial.chmod(mode)
+
+
+@contextlib.contextmanager
+def replacing(path: Any) -> Iterator[BinaryIO]:
+    """Give a new file that takes the place of ``path`` once it is whole and on the disk."""
+    target = check_writable(path)
+    partial = target.with_name(f".{target.name[:40]}.{os.urandom(8).hex()}.tmp")
+    mode = 0o600 if target.exists() else 0o666
+    try:
+        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            if target.exists():
+                _inherit(partial, target)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(partial, target)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+    with contextlib.suppress(OSError):  # Not every system can open or sync a folder.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
