@@ -35,15 +35,6 @@ def classes_for(code_points: np.ndarray) -> np.ndarray:
     return frozen(_CLASSES)
 
 
-def _normalise(text: str, lowercase: bool) -> str:
-    """Apply NFKC and case folding. ASCII is left for the kernels, which fold it faster."""
-    if text.isascii():
-        return text
-    text = unicodedata.normalize("NFKC", text.removeprefix("\ufeff"))
-    # Folding can take a composed letter apart, hence the second normalisation.
-    return unicodedata.normalize("NFKC", text.casefold()) if lowercase else text
-
-
 def code_points(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Join texts into uint8 if all are ASCII, else uint32, and give the offset of each."""
     starts = starts_of(np.fromiter(map(len, texts), dtype=np.int64, count=len(texts)))
@@ -51,10 +42,3 @@ def code_points(texts: list[str]) -> tuple[np.ndarray, np.ndarray]:
     if joined.isascii():
         return np.frombuffer(joined.encode("ascii"), dtype=np.uint8), starts
     return np.frombuffer(joined.encode("utf-32-le", "surrogatepass"), dtype="<u4"), starts
-
-
-def normalised_code_points(texts: list[str], lowercase: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Give :func:`code_points` after NFKC and case folding; ASCII capitals may remain."""
-    if not all(map(str.isascii, texts)):
-        texts = [_normalise(text, lowercase) for text in texts]
-    return code_points(texts)

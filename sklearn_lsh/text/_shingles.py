@@ -8,7 +8,7 @@ import numpy as np
 
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, mix
-from sklearn_lsh.text._characters import SPACE, WORD, classes_for, normalised_code_points
+from sklearn_lsh.text._characters import SPACE, WORD, classes_for, code_points
 
 Names = tuple[np.ndarray, np.ndarray]
 
@@ -73,7 +73,7 @@ def _name_characters(
 
 def name_characters(texts: list[str], size: int, lowercase: bool) -> Names:
     """Name the runs of ``size`` characters."""
-    text, text_starts = normalised_code_points(texts, lowercase)
+    text, text_starts = code_points(texts)
     units = np.empty(np.diff(text_starts).max() + 1, dtype=np.uint64)
     names = np.empty(len(text), dtype=np.uint64)
     starts = np.zeros(len(texts) + 1, dtype=np.int64)

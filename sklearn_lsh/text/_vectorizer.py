@@ -1,7 +1,8 @@
 """The estimator that turns documents into sets."""
 
 import codecs
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from sklearn_lsh.text._dna import MAX_KMER, name_kmers
 from sklearn_lsh.text._reading import Reader, iterate_documents
 from sklearn_lsh.text._shingles import Names, name_characters
 from sklearn_lsh.text._tokens import name_tokens, read_tokens
+from sklearn_lsh.text._unicode import UNSPACED, Normaliser
 from sklearn_lsh.text._words import name_words
 
 #: The characters or tokens in one block, whose scratch arrays then fit the cache.
@@ -54,7 +56,7 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
 
     Parameters
     ----------
-    analyzer : {"word", "char", "dna", "tokens"}, default="word"
+    analyzer : {"word", "multilingual", "char", "dna", "tokens"}, default="word"
         What a shingle is made of.
 
         - ``"word"``: runs of Unicode letters, digits, combining marks and underscores.
@@ -74,6 +76,12 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         Store ones. False stores how often each shingle occurs.
     lowercase : bool, default=True
         Fold case, after the NFKC normalisation that all text gets.
+    strip_accents : bool or "unicode", default=False
+        Drop accents, as CountVectorizer does with ``"unicode"``.
+    strip_invisible : bool, default=True
+        Drop Unicode's default-ignorable characters, such as soft hyphens.
+    preprocessor : callable, default=None
+        Applied to the text of each document first.
     input : {"content", "filename"}, default="content"
         Whether a document is the text itself or the name of a file, which may be gzipped.
     encoding : str, default="utf-8"
@@ -109,6 +117,9 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         n_features: int | None = None,
         binary: bool = True,
         lowercase: bool = True,
+        strip_accents: bool | str | None = False,
+        strip_invisible: bool = True,
+        preprocessor: Callable[[str], str] | None = None,
         input: str = "content",
         encoding: str = "utf-8",
         decode_error: str = "strict",
@@ -120,6 +131,9 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         self.n_features = n_features
         self.binary = binary
         self.lowercase = lowercase
+        self.strip_accents = strip_accents
+        self.strip_invisible = strip_invisible
+        self.preprocessor = preprocessor
         self.input = input
         self.encoding = encoding
         self.decode_error = decode_error
@@ -157,6 +171,10 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         sparse matrix of shape (n_documents, n_features)
             CSR of float32, with sorted indices.
         """
+        return self._transform_batch(X)
+
+    def _transform_batch(self, X: Any) -> Any:
+        """Shingle a part of the documents, which is too few to judge the whole by."""
         n_features = self._check_parameters()
 
         def vectorize(documents: list[Any]) -> _Part:
@@ -173,10 +191,20 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
 
     def _check_parameters(self) -> int:
         """Refuse bad parameters, and give the number of columns."""
-        is_dna = check_option("analyzer", self.analyzer, ("word", "char", "dna", "tokens")) == "dna"
+        analyzers = "word", "multilingual", "char", "dna", "tokens"
+        is_dna = check_option("analyzer", self.analyzer, analyzers) == "dna"
         check_integer("size", self.size, 1, MAX_KMER if is_dna else 2**31)
         check_flag("binary", self.binary)
         check_flag("lowercase", self.lowercase)
+        check_flag("strip_invisible", self.strip_invisible)
+        if not isinstance(self.strip_accents, bool | np.bool_ | None) and (
+            not isinstance(self.strip_accents, str) or self.strip_accents != "unicode"
+        ):
+            raise ValueError(
+                f"strip_accents must be True, False or 'unicode'; got {self.strip_accents!r}."
+            )
+        if self.preprocessor is not None and not callable(self.preprocessor):
+            raise ValueError(f"preprocessor must be None or callable; got {self.preprocessor!r}.")
         check_option("input", self.input, ("content", "filename"))
         check_option("decode_error", self.decode_error, ("strict", "ignore", "replace"))
         Runner.of(self)
@@ -221,8 +249,22 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
             return name_tokens(documents)
         if self.analyzer == "dna":
             return name_kmers(documents, int(self.size))
-        name = name_words if self.analyzer == "word" else name_characters
+        if self.preprocessor:
+            documents = list(map(self.preprocessor, documents))
+        flags = map(bool, (self.lowercase, self.strip_accents, self.strip_invisible))
+        documents = list(map(Normaliser(*flags), documents))
+        if self.analyzer == "multilingual":
+            documents = [re.sub(f"[{UNSPACED}]", r" \g<0> ", text) for text in documents]
+        name = name_characters if self.analyzer == "char" else name_words
         return name(documents, int(self.size), bool(self.lowercase))
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> dict[str, Any]:
+        if version > 1:
+            return state
+        # As plain attributes, since a user's subclass may not have these parameters.
+        added = {"strip_accents": False, "strip_invisible": False, "preprocessor": None}
+        return state | {"other": added | state.get("other", {})}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, mix
-from sklearn_lsh.text._characters import WORD, classes_for, normalised_code_points
+from sklearn_lsh.text._characters import WORD, classes_for, code_points
 from sklearn_lsh.text._shingles import Names, slide
 
 _LOW_BITS = np.uint64(0x7F7F7F7F7F7F7F7F)
@@ -107,7 +107,7 @@ def _name_words(
 
 def name_words(texts: list[str], size: int, lowercase: bool) -> Names:
     """Name the runs of ``size`` words."""
-    text, text_starts = normalised_code_points(texts, lowercase)
+    text, text_starts = code_points(texts)
     longest = int(np.diff(text_starts).max())
     chunks = np.empty((3 * longest + _PADDING) // 8 + 1, dtype=np.uint64)
     scratch = chunks.view(np.uint8), chunks, np.empty(longest // 2 + 1, dtype=np.uint64)

@@ -58,7 +58,7 @@ TEXTS = st.text("abA_1 \n\t.-", max_size=30) | st.text("aéÉe\u0301ß ǅİ中\x
 def test_shingles_are_those_of_plain_python(texts, analyzer, size, lowercase):
     vectorizer = ShingleVectorizer(
         analyzer, size=size, lowercase=lowercase, binary=False, n_features=2**62
-    )
+    ).set_params(strip_invisible=False)
     counts = vectorizer.transform(texts)
     expected = [plain_shingles(text, analyzer, size, lowercase) for text in texts]
     assert columns_of(counts) == expected_columns(expected)
