@@ -54,7 +54,10 @@ def stored_name(cls: type) -> str | None:
 
 
 def stored_classes() -> list[type]:
-    """List the imported classes that have a stored name."""
+    """List the classes that have a stored name, but for those of extras not yet imported."""
+    package = sys.modules["sklearn_lsh"]
+    for name in package.__all__:
+        getattr(package, name)  # The package imports each name on first use.
     return [
         value
         for name, module in list(sys.modules.items())
