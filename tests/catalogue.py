@@ -23,6 +23,9 @@ FORMS = {
         {"algorithm": "one_permutation"},
     ],
     "SparseHashTransformer": lambda: [{}, {"algorithm": "direct"}],
+    "HellingerLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
+    "EuclideanLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
+    "CosineLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
     "SetSimilarityLSH": lambda: [
         {"similarity": (1, 1, 0, 2)},
         {"similarity": (1, 0, 0.5, 2), "alpha": 0.5},

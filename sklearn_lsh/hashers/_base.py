@@ -88,6 +88,11 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         """Estimate the work for each entry and for each row, in steps of about a nanosecond."""
 
     @property
+    def _is_centered(self) -> bool:
+        """Whether the codes are a centred SimHash, with ``centre_``, ``lift_`` and ``_radii``."""
+        return False
+
+    @property
     def _is_dependent(self) -> bool:
         """Whether a row's codes depend on each other, so that the S-curve is only nearly right."""
         return False

@@ -8,7 +8,7 @@ from sklearn_lsh.hashers._bit_sampling import HammingLSH
 from sklearn_lsh.hashers._set_similarity import SetSimilarityLSH
 from sklearn_lsh.hashers.krein._mil import KreinMILTransformer
 from sklearn_lsh.hashers.minhash._minhash import MinHashTransformer
-from sklearn_lsh.hashers.projection._centered_simhash import SignSketch
+from sklearn_lsh.hashers.projection._centered_simhash import CENTERED
 from sklearn_lsh.hashers.projection._hellinger import HellingerLSH
 from sklearn_lsh.hashers.projection._p_stable import EuclideanLSH
 from sklearn_lsh.hashers.projection._simhash import CosineLSH
@@ -44,9 +44,9 @@ _FAMILIES: dict[Hashable, Family] = {
     WEIGHTED_JACCARD: Family(WeightedOverlapSearch, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
     HAMMING: Family(SetOverlapSearch, HammingLSH, HammingLSH),
     MIL: Family(MILSearch, KreinMILTransformer, KreinMILTransformer),
-    HELLINGER: Family(InnerProductSearch, HellingerLSH, partial(SignSketch, space=HELLINGER)),
-    EUCLIDEAN: Family(InnerProductSearch, EuclideanLSH, partial(SignSketch, space=EUCLIDEAN)),
-    COSINE: Family(InnerProductSearch, CosineLSH, partial(SignSketch, space=COSINE)),
+    HELLINGER: Family(InnerProductSearch, HellingerLSH, partial(HellingerLSH, algorithm=CENTERED)),
+    EUCLIDEAN: Family(InnerProductSearch, EuclideanLSH, partial(EuclideanLSH, algorithm=CENTERED)),
+    COSINE: Family(InnerProductSearch, CosineLSH, partial(CosineLSH, algorithm=CENTERED)),
 }
 
 

@@ -94,7 +94,10 @@ def _check_coder(coder: Coder, metric: Metric, n_features: int) -> None:
     if coder.is_ours:
         coder.hasher._check_parameters()
         width = getattr(coder.hasher, "n_features_in_", None)
-        require(width == n_features, "the hasher is not fitted to rows like these")
+        require(
+            width == n_features and coder.hasher.__sklearn_is_fitted__(),
+            "the hasher is not fitted to rows like these",
+        )
 
 
 def _segment_state(segment: Segment) -> dict[str, Any]:

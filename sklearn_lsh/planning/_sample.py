@@ -125,7 +125,8 @@ class Sample:
 
 def _sized_for(template: Any, reach: float) -> Any:
     """Fit automatic buckets to a threshold, so that the keys do not depend on the other rows."""
-    if template.get_params(deep=False).get("bucket_width") != "auto":
+    is_auto = template.get_params(deep=False).get("bucket_width") == "auto"
+    if not is_auto or getattr(template, "_is_centered", False):
         return template
     return clone(template).set_params(bucket_width=float(f"{max(4 * reach, 0.01):.3g}"))
 

@@ -19,8 +19,9 @@ from tests.catalogue import label, public_hashers, variant
 HASHERS = public_hashers()
 #: Queries are hashed in another way than rows.
 ASYMMETRIC = {"KreinMILTransformer"}
-ONE_BIT = {"SparseHashTransformer", "CosineLSH", "KreinMILTransformer"}
-WITHOUT_DISTANCE = {"KreinMILTransformer", "ProductLSH", "MixtureLSH"}
+CENTERED = "centered_simhash"
+ONE_BIT = {"SparseHashTransformer", "CosineLSH", "KreinMILTransformer", CENTERED}
+WITHOUT_DISTANCE = {"KreinMILTransformer", "ProductLSH", "MixtureLSH", CENTERED}
 #: Their columns are classes, of which there are few.
 NARROW = {"KreinMILTransformer"}
 #: The metric that ``estimate_distance`` estimates, where it is not 1 - collision probability.
@@ -33,7 +34,7 @@ ESTIMATES = {
 
 
 def name_of(hasher):
-    return type(hasher).__name__
+    return CENTERED if getattr(hasher, "algorithm", None) == CENTERED else type(hasher).__name__
 
 
 def over(hashers):
@@ -116,7 +117,9 @@ def test_codes_do_not_depend_on_the_storage(hasher):
     frames = [pd.DataFrame(X), pd.DataFrame(X).astype(pd.SparseDtype(float, 0))]
     arrays = [X.tolist(), np.asfortranarray(X), *(X.astype(t) for t in ("f4", "i8", "u1"))]
     for given in [*formats, *frames, *arrays]:
-        assert_array_equal(variant(hasher).fit_transform(given), expected, repr(type(given)))
+        assert_array_equal(fitted(hasher).transform(given), expected, repr(type(given)))
+        if name_of(hasher) != CENTERED:  # Which centres only if it is fitted to dense rows.
+            assert_array_equal(variant(hasher).fit_transform(given), expected, repr(type(given)))
 
 
 @over(HASHERS)

@@ -1,5 +1,6 @@
-"""HellingerLSH, EuclideanLSH, CosineLSH, and the sketch of an automatic plan."""
+"""HellingerLSH, EuclideanLSH and CosineLSH."""
 
+import pickle
 import tracemalloc
 
 import numpy as np
@@ -7,10 +8,11 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 from scipy.spatial.distance import cdist
+from sklearn.exceptions import NotFittedError
 
-from sklearn_lsh import CosineLSH, EuclideanLSH, HellingerLSH
+from sklearn_lsh import CosineLSH, EuclideanLSH, HellingerLSH, LSHNeighbors
 from sklearn_lsh._utils.rows import DenseRows
-from sklearn_lsh.hashers.projection._centered_simhash import SignSketch
+from sklearn_lsh._utils.state import blank
 from sklearn_lsh.hashers.projection._gaussian import project
 from tests.distributions import ORACLES, histograms
 
@@ -92,12 +94,55 @@ def test_a_bad_width_is_refused(width):
 
 @pytest.mark.parametrize("n_features", [1, 40, 300])
 @pytest.mark.parametrize("layout", [np.asarray, sparse.csr_matrix])
-def test_the_sign_sketch_follows_its_angles(layout, n_features):
+def test_centered_simhash_follows_its_angles(layout, n_features):
     X = np.random.RandomState(0).randn(6, n_features) + 3
     X[1], X[2] = X[0] + np.eye(n_features)[0], X[0] + 0.1
-    sketch = SignSketch(N, random_state=0).fit(layout(X))
+    sketch = EuclideanLSH(N, algorithm="centered_simhash", random_state=0).fit(layout(X))
     moved = np.column_stack([X - (0 if sketch.centre_ is None else X.mean(0)), [sketch.lift_] * 6])
     expected = 1 - np.arccos(np.clip(1 - cdist(moved, moved, "cosine"), -1, 1)) / np.pi
     np.fill_diagonal(expected, 1)
     assert_allclose(sketch.collision_probability(X), expected, atol=1e-6)
     assert_rates(sketch.transform(X), expected)
+
+
+SPACES = [(HellingerLSH, "hellinger"), (EuclideanLSH, "euclidean"), (CosineLSH, "cosine")]
+#: The codes that the class of format 1 gave for the stored state below.
+CODES = {"hellinger": [255, 244], "euclidean": [255, 242], "cosine": [255, 230]}
+
+
+@pytest.mark.parametrize(("kind", "metric"), SPACES)
+def test_a_plan_scans_the_public_centered_simhash(kind, metric):
+    X = histograms(300)
+    default, named = (
+        LSHNeighbors(metric=metric, algorithm="sketch", hasher=hasher, random_state=0).fit(X)
+        for hasher in (None, kind(algorithm="centered_simhash"))
+    )
+    assert type(default.hasher_) is kind
+    assert default.hasher_.get_params() == named.hasher_.get_params()
+    assert_array_equal(default.kneighbors(), named.kneighbors())
+
+
+@pytest.mark.parametrize("kind", [HellingerLSH, EuclideanLSH, CosineLSH])
+@pytest.mark.parametrize("step", [1, -1])
+def test_another_algorithm_needs_another_fit(kind, step):
+    X, (first, second) = histograms(20), ("classic", "centered_simhash")[::step]
+    hasher = kind(algorithm=first, random_state=0).fit(X).set_params(algorithm=second)
+    with pytest.raises(NotFittedError):
+        hasher.transform(X)
+    fresh = kind(algorithm=second, random_state=0).fit(X)
+    np.testing.assert_equal(vars(hasher.fit(X)), vars(fresh))
+
+
+@pytest.mark.parametrize(("kind", "space"), SPACES)
+def test_a_sign_sketch_of_format_1_loads_as_a_public_hasher(kind, space):
+    class Stored:
+        def __reduce__(self):
+            parameters = {"n_hashes": 16, "space": space, "encode": "packed", "random_state": 5}
+            fitted = {"n_features_in_": 3, "_seed": 5, "centre_": np.full(3, 0.5), "lift_": 0.25}
+            state = {"version": 1, "parameters": parameters, "fitted": fitted, "other": {}}
+            return blank, ("SignSketch",), state
+
+    loaded = pickle.loads(pickle.dumps(Stored()))
+    assert type(loaded) is kind
+    assert loaded.algorithm == "centered_simhash"
+    assert loaded.transform([[1, 2, 0]]).tolist() == [CODES[space]]

@@ -11,8 +11,8 @@ from sklearn_lsh._utils.mixing import choose_rows, constants
 from sklearn_lsh._utils.parameters import check_real, is_auto
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import VECTORS
-from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers.projection._gaussian import project, projection_costs
+from sklearn_lsh.hashers.projection._centered_simhash import ProjectionHasher
+from sklearn_lsh.hashers.projection._gaussian import project
 from sklearn_lsh.metrics._embedding import EUCLIDEAN, embed
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._vectors import Euclidean
@@ -42,15 +42,14 @@ def _law() -> tuple[np.ndarray, np.ndarray]:
     return bucket_collision_probability(np.exp(logs), 1.0), logs
 
 
-class BucketHasher(DistanceHasher):
-    """Hashes the points that ``_family`` names by the bucket of a random projection."""
-
-    _family: str
+class BucketHasher(ProjectionHasher):
+    """A hasher whose classic hash is the bucket of a random projection."""
 
     def __init__(
         self,
         n_hashes: int = 128,
         *,
+        algorithm: str = "classic",
         bucket_width: float | str = "auto",
         n_bits: int | None = None,
         encode: str = "ordinal",
@@ -60,13 +59,15 @@ class BucketHasher(DistanceHasher):
     ) -> None:
         shared = {"random_state": random_state, "n_jobs": n_jobs, "verbose": verbose}
         super().__init__(n_hashes, n_bits=n_bits, encode=encode, **shared)
+        self.algorithm = algorithm
         self.bucket_width = bucket_width
 
     def _check_own_parameters(self) -> None:
+        super()._check_own_parameters()
         if not is_auto("bucket_width", self.bucket_width):
             check_real("bucket_width", self.bucket_width, 0, math.inf, "()")
 
-    def _learn(self, rows: Rows) -> None:
+    def _classic_learn(self, rows: Rows) -> None:
         if not isinstance(self.bucket_width, str):
             self.bucket_width_ = float(self.bucket_width)
             return
@@ -82,9 +83,10 @@ class BucketHasher(DistanceHasher):
 
     def _check_loaded(self) -> None:
         super()._check_loaded()
-        check_real("bucket_width_", self.bucket_width_, 0, math.inf, "()")
+        if not hasattr(self, "lift_"):
+            check_real("bucket_width_", self.bucket_width_, 0, math.inf, "()")
 
-    def _hash(self, rows: Rows) -> np.ndarray:
+    def _classic_hash(self, rows: Rows) -> np.ndarray:
         n_hashes = int(self.n_hashes)
         projections = project(embed(rows, self._family), self._seed, n_hashes)
         offsets = constants(self._seed, "offsets", n_hashes) * 2.0**-64 - 1
@@ -92,16 +94,13 @@ class BucketHasher(DistanceHasher):
         _number_buckets(projections, offsets, self.bucket_width_, out)
         return out
 
-    def _least_agreement(self, queries: Rows, reach: float) -> Any:
+    def _classic_least_agreement(self, reach: Any) -> Any:
         return bucket_collision_probability(reach, self.bucket_width_)
 
     def _distance_from(self, agreement: np.ndarray) -> np.ndarray:
         # No agreement at all is read as half a code, which keeps the estimate finite.
         logs = np.interp(np.maximum(agreement, 0.5 / self.n_hashes), *_law())
         return np.where(agreement >= 1, 0.0, self.bucket_width_ * np.exp(logs))
-
-    def _costs(self, n_hashes: int) -> tuple[float, float]:
-        return projection_costs(n_hashes)
 
 
 class EuclideanLSH(BucketHasher):
@@ -114,15 +113,20 @@ class EuclideanLSH(BucketHasher):
     ----------
     n_hashes : int, default=128
         The number of codes for each row.
+    algorithm : {"classic", "centered_simhash"}, default="classic"
+        ``"centered_simhash"`` gives one bit for each hash: the row's side of a random hyperplane
+        near the centre of the fitted rows. It is the faster one to search with, and what
+        :class:`LSHNeighbors` scans by default. Its codes depend on the fitted rows and on
+        whether those were sparse, and it has no ``estimate_distance``.
     bucket_width : float or "auto", default="auto"
         The width of a bucket, in the units of the rows. Wider buckets give more collisions.
         ``"auto"`` takes three times the usual distance from a row to the nearest of 512 others,
-        at which those two agree in about three codes of four.
+        at which those two agree in about three codes of four. Only ``"classic"`` has buckets.
     n_bits : int, default=None
         Keep this many well-mixed bits of each code. None keeps whole codes.
     encode : {"ordinal", "packed", "onehot"}, default="ordinal"
         Integer codes, their bits in bytes for storage, or sparse indicators for a linear
-        model. The last two need ``n_bits``.
+        model. With ``"classic"``, the last two need ``n_bits``.
     random_state : int, RandomState or Generator, default=None
         Chooses the hash functions. An integer gives the same codes in every release, except
         where a projection is within rounding of an edge: under one code in a million.
@@ -134,7 +138,12 @@ class EuclideanLSH(BucketHasher):
     Attributes
     ----------
     bucket_width_ : float
-        The width in use.
+        With ``"classic"``, the width in use.
+    centre_ : ndarray of shape (n_features,) or None
+        With ``"centered_simhash"``, the mean of a sample of the fitted rows. None after a
+        fit to sparse rows, which are not centred.
+    lift_ : float
+        With ``"centered_simhash"``, the usual distance of a hyperplane from that centre.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
@@ -161,6 +170,6 @@ class EuclideanLSH(BucketHasher):
     _domain = VECTORS
     _family = EUCLIDEAN
 
-    def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
+    def _classic_agreement(self, left: Rows, right: Rows) -> np.ndarray:
         distances = all_distances(Euclidean(), left, right)
         return bucket_collision_probability(distances, self.bucket_width_)

@@ -7,14 +7,14 @@ import numpy as np
 
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import VECTORS
-from sklearn_lsh.hashers._base import DistanceHasher
-from sklearn_lsh.hashers.projection._gaussian import project, projection_costs
+from sklearn_lsh.hashers.projection._centered_simhash import ProjectionHasher
+from sklearn_lsh.hashers.projection._gaussian import project
 from sklearn_lsh.metrics._embedding import COSINE, embed
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._vectors import Cosine
 
 
-class CosineLSH(DistanceHasher):
+class CosineLSH(ProjectionHasher):
     """Hash vectors to bits that agree with probability ``1 - angle / π``.
 
     This is SimHash: a bit is the row's side of a random hyperplane. Sparse rows stay sparse.
@@ -23,6 +23,11 @@ class CosineLSH(DistanceHasher):
     ----------
     n_hashes : int, default=128
         The number of bits for each row.
+    algorithm : {"classic", "centered_simhash"}, default="classic"
+        ``"centered_simhash"`` gives one bit for each hash: the row's side of a random hyperplane
+        near the centre of the fitted rows. It is the faster one to search with, and what
+        :class:`LSHNeighbors` scans by default. Its codes depend on the fitted rows and on
+        whether those were sparse, and it has no ``estimate_distance``.
     n_bits : int, default=None
         Has no effect, since each code is one bit.
     encode : {"ordinal", "packed", "onehot"}, default="ordinal"
@@ -37,6 +42,11 @@ class CosineLSH(DistanceHasher):
 
     Attributes
     ----------
+    centre_ : ndarray of shape (n_features,) or None
+        With ``"centered_simhash"``, the mean of a sample of the fitted unit vectors. None after a
+        fit to sparse rows, which are not centred.
+    lift_ : float
+        With ``"centered_simhash"``, the usual distance of a hyperplane from that centre.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
@@ -62,17 +72,29 @@ class CosineLSH(DistanceHasher):
     _family = COSINE
     _one_bit = True
 
-    def _hash(self, rows: Rows) -> np.ndarray:
+    def __init__(
+        self,
+        n_hashes: int = 128,
+        *,
+        algorithm: str = "classic",
+        n_bits: int | None = None,
+        encode: str = "ordinal",
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+    ) -> None:
+        shared = {"random_state": random_state, "n_jobs": n_jobs, "verbose": verbose}
+        super().__init__(n_hashes, n_bits=n_bits, encode=encode, **shared)
+        self.algorithm = algorithm
+
+    def _classic_hash(self, rows: Rows) -> np.ndarray:
         return (project(embed(rows, COSINE), self._seed, int(self.n_hashes)) > 0).view(np.uint8)
 
-    def _agreement(self, left: Rows, right: Rows) -> np.ndarray:
-        return self._least_agreement(left, Cosine().reach(all_distances(Cosine(), left, right)))
+    def _classic_agreement(self, left: Rows, right: Rows) -> np.ndarray:
+        return self._classic_least_agreement(Cosine().reach(all_distances(Cosine(), left, right)))
 
-    def _least_agreement(self, queries: Rows, reach: float) -> Any:
+    def _classic_least_agreement(self, reach: Any) -> Any:
         return 1 - 2 / math.pi * np.arcsin(reach / 2)
 
     def _distance_from(self, agreement: np.ndarray) -> np.ndarray:
         return 1 + np.cos(math.pi * agreement)
-
-    def _costs(self, n_hashes: int) -> tuple[float, float]:
-        return projection_costs(n_hashes)
