@@ -16,7 +16,7 @@ from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import DenseRows, Rows, like
 from sklearn_lsh._utils.validation import validate_rows
-from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._answers import EXACT, Answers, Request
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._base import GrowingEstimator
 from sklearn_lsh.neighbors._segment_search import search
@@ -415,6 +415,33 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         k = check_integer("n_neighbors", self.n_neighbors) + (self.mode == "distance")
         return self._graph(X, self._nearest(k, X), self.mode)
 
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and give the graph of the fitted rows.
+
+        With ``algorithm="auto"``, a large graph of k neighbours may be built as a whole, which is
+        faster than a query for each row. It reaches ``recall`` too, but the neighbours that it
+        misses need not be those that ``fit(X).transform(X)`` misses.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_rows, n_features)
+            The rows to search among, which are also the queries. Each finds itself.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        sparse matrix of shape (n_rows, n_rows)
+            The graph, in the form that :meth:`transform` gives.
+        """
+        self.fit(X, y)
+        if self.radius is not None:
+            return self.transform(X)
+        request = self._nearest(self.n_neighbors + (self.mode == "distance"), X)
+        (starts, rows), distances, _ = self._search_own(request)
+        values = distances if self.mode == "distance" else np.ones(len(rows))
+        return make_csr(values, rows, starts, self.n_samples_fit_)
+
     def search_stats(self, X: Any = None) -> Bunch:
         """Measure the search for ``n_neighbors``, or ``radius`` if set, against the exact one.
 
@@ -515,8 +542,15 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         collection, runner = self._collection, Runner.of(self)
         if queries is not None:
             return search(collection, queries, request, runner, exactly)
-        answers = search(collection, None, request.with_self(), runner, exactly)
+        answers = self._search_own(request.with_self(), exactly)
         return answers.without_self(np.arange(len(collection)), request.k)
+
+    def _search_own(self, request: Request, exactly: bool = False) -> Answers:
+        """Search for the fitted rows, each of which finds itself."""
+        collection, now = self._collection, self._parameters_now()
+        is_free = now.algorithm == "auto" and now.hasher is None and not collection.is_fixed
+        recall = max(now.recall, collection.plan.recall or 0) if is_free else None
+        return search(collection, None, request, Runner.of(self), exactly, recall)
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
         check_option("mode", mode, GRAPH_MODES)
@@ -528,7 +562,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         request = self._nearest(None, X) if self.radius is None else self._within(None)
         queries = None if X is None else self._read(X)
         found = self._search(queries, request)
-        truth = found if self.algorithm_ == "exact" else self._search(queries, request, True)
+        is_exact = self.algorithm_ == "exact" and found.effort[:, EXACT].all()
+        truth = found if is_exact else self._search(queries, request, True)
         full_scan = self._collection.scan_cost()
         weights = check_weights(sample_weight, found.pairs.n_queries)
         return compare_with_exact(found, truth, weights, full_scan)

@@ -12,6 +12,7 @@ from sklearn_lsh.index._base import SearchMethod
 from sklearn_lsh.index._index import Index, Searchable
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._segments import FEW_DEAD, Collection
+from sklearn_lsh.planning._graph import own_neighbours
 
 
 @dataclass
@@ -121,10 +122,18 @@ def search(
     request: Request,
     runner: Runner,
     exactly: bool = False,
+    graph_recall: float | None = None,
 ) -> Answers:
-    """Answer queries, or with None all the rows; ``request.k`` is at most the live rows."""
+    """Answer queries, or with None all the rows; ``request.k`` is at most the live rows.
+
+    With a ``graph_recall``, the k nearest of all the rows may be found as one graph.
+    """
     if collection.is_plain:
         index = collection.segments[0].index(runner)
+        if graph_recall and queries is None and request.k and not exactly:
+            graph = own_neighbours(index, request.k, graph_recall, collection.seed, runner)
+            if graph is not None:
+                return graph
         index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)
     queries = collection.rows() if queries is None else queries
