@@ -1,5 +1,6 @@
 """From similar pairs to clusters: connected components, or greedy leader clustering."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,29 @@ class Links(NamedTuple):
     earlier: np.ndarray
     later: np.ndarray
     similarity: np.ndarray
+
+    @classmethod
+    def between(cls, one: np.ndarray, other: np.ndarray, similarity: np.ndarray) -> "Links":
+        """Put the lower row of each pair first."""
+        return cls(np.minimum(one, other), np.maximum(one, other), similarity)
+
+    @classmethod
+    def stack(cls, parts: Iterable["Links"]) -> "Links":
+        """Put lists of links one after the other."""
+        return cls(*map(np.concatenate, zip(NO_LINKS, *parts, strict=True)))
+
+    def take(self, chosen: np.ndarray) -> "Links":
+        """Pick some links, by position or by mask."""
+        return Links(self.earlier[chosen], self.later[chosen], self.similarity[chosen])
+
+    def best_first(self) -> "Links":
+        """Order the links by their later row, and then from the most similar earlier row."""
+        return self.take(np.lexsort((self.earlier, -self.similarity, self.later)))
+
+    def best(self) -> "Links":
+        """Keep one link for each later row: to the most similar, and then the lowest."""
+        ordered = self.best_first()
+        return ordered.take(np.diff(ordered.later, prepend=-1) > 0)
 
 
 NO_LINKS = Links(NO_ROWS, NO_ROWS, np.empty(0))
@@ -40,9 +64,8 @@ def _follow(earlier: np.ndarray, later: np.ndarray, leaders: np.ndarray) -> None
 
 def greedy_leaders(links: Links, n_rows: int) -> np.ndarray:
     """Give each row the most similar earlier row that is kept, or else itself."""
-    order = np.lexsort((links.earlier, -links.similarity, links.later))
-    leaders = np.arange(n_rows)
-    _follow(links.earlier[order], links.later[order], leaders)
+    ordered, leaders = links.best_first(), np.arange(n_rows)
+    _follow(ordered.earlier, ordered.later, leaders)
     return leaders
 
 

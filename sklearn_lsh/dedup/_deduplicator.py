@@ -6,11 +6,11 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic
-from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
-from sklearn_lsh._utils.parameters import check_option
+from sklearn_lsh._utils.parameters import check_option, check_real
 from sklearn_lsh._utils.validation import validate_rows
-from sklearn_lsh.dedup._connected_components import LINKAGES, count_with_copies, with_copies
-from sklearn_lsh.dedup._duplicates import Duplicates, links_of_newest
+from sklearn_lsh.dedup._collection_search import best_matches
+from sklearn_lsh.dedup._connected_components import LINKAGES
+from sklearn_lsh.dedup._duplicates import Duplicates
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._base import GrowingEstimator
@@ -22,8 +22,8 @@ class Deduplicator(GrowingEstimator):
 
     By default this is MinHash LSH: rows that share a band of hashes are candidates, and the
     connected components of the similar pairs are the clusters. Every pair is verified, so none is
-    false. An empty row duplicates nothing. Exact copies are set aside before the search, so a row
-    that repeats 100,000 times costs no more than others.
+    false. An empty row duplicates nothing. Time and memory stay linear however large a cluster is,
+    because rows that are joined already are not compared with each other.
 
     Parameters
     ----------
@@ -41,6 +41,10 @@ class Deduplicator(GrowingEstimator):
         ``"connected"`` joins rows through any chain of pairs. ``"greedy"`` drops a row only for
         an earlier kept row that is itself similar enough, the most similar if there are
         several, so nothing is lost through a chain.
+    hasher : estimator, default=None
+        The hash family for the tables or the sketch, such as :class:`SparseHashTransformer`. It
+        is cloned, given the ``n_hashes`` that the plan needs, and seeded if it has no seed. None
+        chooses one that suits the metric.
     K : int or "auto", default="auto"
         The number of hashes in a key.
     L : int or "auto", default="auto"
@@ -98,6 +102,7 @@ class Deduplicator(GrowingEstimator):
         metric_params: dict[str, Any] | None = None,
         recall: float = 0.99,
         linkage: str = "connected",
+        hasher: Any = None,
         K: int | str = "auto",
         L: int | str = "auto",
         algorithm: str = "auto",
@@ -110,6 +115,7 @@ class Deduplicator(GrowingEstimator):
         self.metric_params = metric_params
         self.recall = recall
         self.linkage = linkage
+        self.hasher = hasher
         self.K = K
         self.L = L
         self.algorithm = algorithm
@@ -138,7 +144,7 @@ class Deduplicator(GrowingEstimator):
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
         duplicates, distinct = Duplicates.none().with_rows(rows, None, runner)
         self._start(metric.fitted(rows), distinct, parameters)
-        return self._link(duplicates, len(distinct), parameters.request, runner)
+        return self._link(duplicates, parameters.request, runner)
 
     @atomic
     def partial_fit(self, X: Any, y: Any = None) -> Self:
@@ -175,7 +181,7 @@ class Deduplicator(GrowingEstimator):
         duplicates, distinct = self._duplicates.with_rows(rows, collection, runner)
         if len(distinct):
             self._keep(collection.add_searched(distinct, parameters, runner))
-        return self._link(duplicates, len(distinct), parameters.request, runner)
+        return self._link(duplicates, parameters.request, runner)
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
         """Find the duplicates, and give ``labels_``.
@@ -195,7 +201,9 @@ class Deduplicator(GrowingEstimator):
         return self.fit(X).labels_
 
     def pairs(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """List the verified pairs, in order. A row with n copies makes n(n - 1)/2 of them.
+        """Search for all the similar pairs, and list them in order.
+
+        A cluster of n rows can have n(n - 1)/2 of them. More than 2**30 are refused.
 
         Returns
         -------
@@ -204,23 +212,55 @@ class Deduplicator(GrowingEstimator):
         similarity : ndarray of shape (n_pairs,)
             Their exact similarity.
         """
-        self._fitted()
-        links, first = self._duplicates.links, self._duplicates.first
-        advice = "Read the clusters from labels_ instead, or raise threshold."
-        check_size(count_with_copies(links, first), MAX_PAIRS, "pairs", advice)
-        earlier, later, similarity = with_copies(links, first)
-        return earlier, later, np.maximum(similarity, self._fitted_with["threshold"])
+        collection = self._fitted()
+        i, j, similarity = self._duplicates.pairs(collection, self._request(), Runner.of(self))
+        return i, j, np.maximum(similarity, self._fitted_with["threshold"])
+
+    def match(self, X: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Find the fitted row that each row of ``X`` duplicates. Nothing is added or changed.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The rows to look up. An empty one matches nothing.
+
+        Returns
+        -------
+        rows : ndarray of shape (n_queries,)
+            The most similar fitted row at or above ``threshold``, whether it was kept or not, and
+            the first of any that tie. It is -1 where there is none.
+        similarities : ndarray of shape (n_queries,)
+            Their exact similarity, or 0 where there is no match.
+
+        Examples
+        --------
+        >>> from sklearn_lsh import Deduplicator, ShingleVectorizer
+        >>> shingles = ShingleVectorizer("char")
+        >>> known = Deduplicator(0.7).fit(shingles.transform(["Acme Ltd", None, "Bolt & Co"]))
+        >>> known.match(shingles.transform(["acme ltd", "", "Nuts Inc"]))
+        (array([ 0, -1, -1]), array([1., 0., 0.]))
+        """
+        collection, runner = self._fitted(), Runner.of(self)
+        queries = self._read(X, runner.quiet)
+        asked, found, similarity = best_matches(collection, queries, self._request(), runner)
+        rows, similarities = np.full(len(queries), -1), np.zeros(len(queries))
+        rows[asked] = self._duplicates.distinct[found]
+        similarities[asked] = np.maximum(similarity, self._fitted_with["threshold"])
+        return rows, similarities
+
+    def _request(self) -> Request:
+        """Ask for the rows within the threshold of the fit."""
+        threshold = check_real("threshold", self._fitted_with["threshold"], 0, 1, "(]")
+        return Request(radius=self._collection.metric.widen(1 - threshold))
 
     def _parameters_for(self, metric: Metric) -> SearchParameters:
         check_option("linkage", self.linkage, LINKAGES)
         return SearchParameters.of(self, threshold_request(self, metric, "LSHNeighbors"), metric)
 
-    def _link(self, duplicates: Duplicates, n_new: int, request: Request, runner: Runner) -> Self:
+    def _link(self, duplicates: Duplicates, request: Request, runner: Runner) -> Self:
         """Search for the newest rows of the collection, and form the clusters."""
-        self._duplicates = duplicates.with_links(
-            links_of_newest(self._collection, n_new, request, runner)
-        )
-        leaders = self._duplicates.leaders(LINKAGES[self.linkage])
+        self._duplicates = duplicates.clustered(self._collection, self.linkage, request, runner)
+        leaders = self._duplicates.row_leaders()
         self.keep_ = leaders == np.arange(len(leaders))
         self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
         return self
@@ -228,6 +268,14 @@ class Deduplicator(GrowingEstimator):
     def _fitted_state(self) -> dict[str, Any]:
         fitted = super()._fitted_state()
         return fitted | {"duplicates": self._duplicates.state()} if "index" in fitted else fitted
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> dict[str, Any]:
+        state = super()._upgrade(version, state)
+        if version == 1 and "duplicates" in (fitted := state["fitted"]):
+            duplicates = {**fitted["duplicates"], "linkage": None}  # Format 1 has all the pairs.
+            return {**state, "fitted": {**fitted, "duplicates": duplicates}}
+        return state
 
     def _restore(self, fitted: dict[str, Any]) -> None:
         super()._restore({name: value for name, value in fitted.items() if name != "duplicates"})
