@@ -15,6 +15,7 @@ from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.dask._base import DaskEstimator
+from sklearn_lsh.dask._binarization import warn_if_binarized
 from sklearn_lsh.dask._indexing import build_shards
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, column_names, partitions_of
 from sklearn_lsh.dask._shards import Search
@@ -74,8 +75,8 @@ class DaskLSHNeighbors(DaskEstimator):
 
     Attributes
     ----------
-    algorithm_, K_, L_, hasher_, expected_recall_
-        The plan, as in :class:`~sklearn_lsh.LSHNeighbors`.
+    algorithm_, K_, L_, hasher_, expected_recall_, effective_metric_
+        The plan and the metric, as in :class:`~sklearn_lsh.LSHNeighbors`.
     n_samples_fit_ : int
         The number of fitted rows, in all partitions.
     n_features_in_ : int
@@ -151,6 +152,7 @@ class DaskLSHNeighbors(DaskEstimator):
         parameters = SearchParameters.of(self, planned_request(self, metric), metric)
         seed = resolve_seed(self.random_state)
         check_vectorizer(self.vectorizer)
+        warn_if_binarized(self, X, metric.domain)
         built = build_shards(self, partitions_of(X, self.vectorizer), metric, parameters, seed)
         self._shards, self._fitted_metric, self._plan, n_features = built
         self._reader = Reader(metric.domain, self.vectorizer, n_features)

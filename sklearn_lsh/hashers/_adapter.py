@@ -10,6 +10,7 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import VECTORS
 from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._registry import plain_metrics
 
 _CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")
 
@@ -111,3 +112,17 @@ def least_agreement(part: Any, queries: Rows, reach: float) -> Any:
 def refuses_negatives(hasher: Any) -> bool:
     """Read a part's tag. An object that is no hasher is for ``fit`` to report."""
     return isinstance(hasher, Hasher) and get_tags(hasher).input_tags.positive_only
+
+
+def check_suits(hasher: Any, metric: Metric, metric_name: Any) -> None:
+    """Refuse one of our hashers under a metric that it does not suit, and name those it does."""
+    ours = as_ours(hasher)
+    if ours._suits(metric):
+        return
+    names = [name for name, other in plain_metrics().items() if ours._suits(other)]
+    suited = ", ".join(map(repr, names)) or "'rational', with the same similarity in metric_params"
+    raise ValueError(
+        f"{hasher!r} does not suit metric={metric_name!r}: its collisions follow another "
+        f"distance. It suits {suited}. Set metric accordingly, or leave hasher=None to get a "
+        "hasher that suits the metric."
+    )

@@ -1,5 +1,6 @@
 """The table of metrics."""
 
+import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Mapping
@@ -17,6 +18,7 @@ from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
 from sklearn_lsh.metrics._mil import MutualInformationLoss
 from sklearn_lsh.metrics._sets import Jaccard, Rational
+from sklearn_lsh.metrics._squared_euclidean import SquaredEuclidean
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
 from sklearn_lsh.metrics._weighted import WeightedJaccard
 
@@ -31,11 +33,27 @@ METRICS: dict[str, Callable[..., Metric]] = {
     "mil": MutualInformationLoss,
     "cosine": Cosine,
     "euclidean": Euclidean,
+    "sqeuclidean": SquaredEuclidean,
     "hellinger": Hellinger,
     "jensenshannon": JensenShannon,
     "gjs": GeneralisedJensenShannon,
     "triangular": Triangular,
 }
+_SYNONYMS = {"tanimoto": "jaccard", "l2": "euclidean"}
+
+
+def effective_metric(metric: Any) -> Any:
+    """Give the name in ``METRICS`` for a synonym, and anything else as it is."""
+    return _SYNONYMS.get(metric, metric) if isinstance(metric, str) else metric
+
+
+def plain_metrics() -> dict[str, Metric]:
+    """Build each metric that needs no parameters."""
+    built = {}
+    for name in METRICS:
+        with contextlib.suppress(ValueError):
+            built[name] = get_metric(name)
+    return built
 
 
 def get_metric(metric: Any, params: Any = None) -> Metric:
@@ -45,7 +63,7 @@ def get_metric(metric: Any, params: Any = None) -> Metric:
     if isinstance(metric, FDivergence):
         build: Callable[..., Metric] = functools.partial(UserDivergence, metric)
     else:
-        build = METRICS[check_option("metric", metric, METRICS)]
+        build = METRICS[effective_metric(check_option("metric", metric, [*METRICS, *_SYNONYMS]))]
     signature = inspect.signature(build)
     try:
         signature.bind(**(params or {}))

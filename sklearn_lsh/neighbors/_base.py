@@ -14,7 +14,7 @@ from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.metrics._registry import get_metric
+from sklearn_lsh.metrics._registry import effective_metric, get_metric
 from sklearn_lsh.neighbors._segments import Collection
 from sklearn_lsh.neighbors._stored import collection_state, read_collection
 from sklearn_lsh.planning._parameters import SearchParameters
@@ -30,7 +30,11 @@ class SearchEstimator(Estimator):
     def _metric(self) -> Metric:
         return get_metric(self.metric, self.metric_params)
 
+    def _fitted_metric_name(self) -> Any:
+        return self.metric
+
     def _show(self, plan: Plan) -> None:
+        self.effective_metric_ = effective_metric(self._fitted_metric_name())
         self.algorithm_ = plan.algorithm
         self.K_, self.L_ = plan.K, plan.L
         self.hasher_ = None if plan.coder is None else plan.coder.hasher
@@ -51,7 +55,7 @@ class GrowingEstimator(SearchEstimator):
     _lasting: tuple[str, ...] = ("metric", "metric_params")
     _rebuilt: tuple[str, ...] = (
         *("_collection", "_fitted_with"),
-        *("algorithm_", "K_", "L_", "hasher_", "expected_recall_"),
+        *("algorithm_", "K_", "L_", "hasher_", "expected_recall_", "effective_metric_"),
     )
 
     def _start(self, metric: Metric, rows: Rows, parameters: SearchParameters) -> None:
@@ -60,6 +64,9 @@ class GrowingEstimator(SearchEstimator):
         self._fitted_with = {name: getattr(self, name) for name in self._lasting}
         self._fitted_with["metric_params"] = copy.deepcopy(self.metric_params)
         self._keep(Collection.build(metric, rows, parameters, seed, Runner.of(self)))
+
+    def _fitted_metric_name(self) -> Any:
+        return self._fitted_with["metric"]
 
     def _keep(self, collection: Collection) -> None:
         self._collection = collection
@@ -76,7 +83,8 @@ class GrowingEstimator(SearchEstimator):
 
     def _check_unchanged(self) -> None:
         for name, value in self._fitted_with.items():
-            if not same(getattr(self, name), value):
+            read = effective_metric if name == "metric" else lambda given: given
+            if not same(read(getattr(self, name)), read(value)):
                 raise ValueError(
                     f"{name} is now {getattr(self, name)!r}, but the earlier rows were fitted "
                     f"with {value!r}. Set it back to add rows, or start again with fit."

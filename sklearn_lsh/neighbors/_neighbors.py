@@ -508,7 +508,7 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         return {
             "n_features_in_": self.n_features_in_,
             "feature_names_in_": getattr(self, "feature_names_in_", None),
-            "metric": self._fitted_with["metric"],
+            "metric": self.effective_metric_,
             "metric_params": {**(self._fitted_with["metric_params"] or {}), **learnt},
             "random_state (the seed)": self._collection.seed if is_seeded else None,
             **{name: parameters[name] for name in ("hasher", "K", "L")},
