@@ -36,6 +36,11 @@ def aligned_zeros(shape: tuple[int, ...]) -> np.ndarray:
     return room[-room.ctypes.data % 64 // 8 :][:size].reshape(shape)
 
 
+def miss_rate(n_bytes: float) -> float:
+    """Estimate how dear it is to read an array at random: 0 in the cache, and 1 far beyond it."""
+    return min(max(math.log2(n_bytes / 2**21 + 1e-9) / 5, 0.0), 1.0)
+
+
 def column_dtype(n_features: int) -> type:
     """Give the integer type of column numbers, which depends on the width alone."""
     return np.int32 if n_features < 2**31 else np.int64

@@ -72,6 +72,8 @@ class Answers(NamedTuple):
 
 
 VERIFIED, STEPS, EXACT = range(3)
+#: The steps for each level of a heap, and for each column of a pair that passes a metric's screen.
+_SORT_COST, _SCREENED_COST = 12.0, 4.0
 
 
 @kernel
@@ -114,12 +116,15 @@ def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, n
 def merge(parts: Sequence[Answers], request: Request) -> Answers:
     """Keep the best of several answers to the same queries, from rows that do not overlap."""
     effort = np.sum([part.effort for part in parts], axis=0)
-    filled = [part for part in parts if len(part.distances)] or parts[:1]
-    order = np.argsort(np.concatenate([part.pairs.queries for part in filled]), kind="stable")
-    rows = np.concatenate([part.pairs.rows for part in filled])[order]
-    pairs = Pairs(np.sum([part.pairs.starts for part in filled], axis=0), rows)
-    distances = np.concatenate([part.distances for part in filled])[order]
-    return Answers(*select(pairs, distances, request), effort)
+    starts = np.sum([part.pairs.starts for part in parts], axis=0)
+    rows, distances, ends = np.empty(starts[-1], np.int64), np.empty(starts[-1]), starts[:-1]
+    for part in parts:
+        if len(part.distances):
+            places = np.repeat(ends - part.pairs.starts[:-1], part.pairs.sizes)
+            places += np.arange(len(places))
+            rows[places], distances[places] = part.pairs.rows, part.distances
+            ends = ends + part.pairs.sizes
+    return Answers(*select(Pairs(starts, rows), distances, request), effort)
 
 
 def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:
@@ -129,18 +134,29 @@ def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:
 
 
 def verify(
-    metric: Metric, queries: Points, points: Points, pairs: Pairs, request: Request
+    metric: Metric,
+    queries: Points,
+    points: Points,
+    pairs: Pairs,
+    request: Request,
+    screen: bool = True,
 ) -> Answers:
-    """Answer from candidates: drop those that a cheap bound rules out, and measure the rest."""
+    """Answer from candidates, by their exact distances.
+
+    With ``screen``, those that a cheap bound rules out are dropped first. That does not pay if
+    most of them will be kept.
+    """
     effort, pair_cost = np.zeros((pairs.n_queries, 3)), metric.pair_cost(points)
     effort[:, VERIFIED] = pairs.sizes
-    effort[:, STEPS] = effort[:, VERIFIED] * pair_cost
-    if (bounds := metric.screen(queries, points, pairs)) is not None:
+    kept = np.minimum(effort[:, VERIFIED], request.k or 16)
+    effort[:, STEPS] = effort[:, VERIFIED] * pair_cost + _SORT_COST * kept * np.log2(kept + 1)
+    if screen and (bounds := metric.screen(queries, points, pairs)) is not None:
         lower, upper = bounds
         cuts = kth_values(pairs, upper, request.k)[pairs.queries] if request.k else request.radius
         pairs = pairs.where(lower <= cuts)
+        effort[:, STEPS] += pairs.sizes * (_SCREENED_COST * points.rows.mean_size)
     # Very long rows are measured a few pairs at a time, to let Ctrl-C through.
-    chunks = even_blocks(len(pairs.rows), 3e8 / pair_cost)
+    chunks = even_blocks(len(pairs.rows), min(3e8 / pair_cost, 2**16))
     if len(chunks) > 1:
         distances = np.concatenate(
             [metric.distances(queries, points, pairs.cut(c)) for c in chunks]

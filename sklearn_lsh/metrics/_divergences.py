@@ -65,6 +65,10 @@ class Divergence(SphericalMetric):
         divergence = np.square(np.minimum(radius, 1.0)) if self.is_root else radius
         return np.sqrt(2 * np.minimum(divergence, self.lower) / self.lower)
 
+    def pair_cost(self, points: Points) -> float:
+        per_column = 0.3 if isinstance(points.rows, DenseRows) else 1.3
+        return super().pair_cost(points) + 15 + per_column * points.rows.mean_size
+
     def widen(self, radius: float) -> float:
         # Scaling to sum 1 rounds, and a row must still be within 0 of three times itself.
         return radius * (1 + 1e-14) + (1e-15 if self.is_root else 1e-30)

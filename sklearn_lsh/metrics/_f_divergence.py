@@ -133,7 +133,7 @@ class UserDivergence(Divergence):
 
     def pair_cost(self, points: Points) -> float:
         is_screened = isinstance(points.rows, DenseRows)
-        return merge_cost(points.rows) + points.rows.mean_size * (5 if is_screened else 100)
+        return merge_cost(points.rows) + points.rows.mean_size * (5 if is_screened else 25)
 
     def _check_ratios(self, queries: Rows, rows: Rows) -> None:
         """Refuse rows that break the promise of ``min_ratio``, whether or not they are near."""

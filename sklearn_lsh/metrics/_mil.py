@@ -10,7 +10,7 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh._utils.validation import COUNTS
-from sklearn_lsh.metrics._aligned import Aligned, compare, merge_cost
+from sklearn_lsh.metrics._aligned import SUM, Aligned, compare_folded, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._entropy import gjs_term
 
@@ -95,13 +95,15 @@ class MutualInformationLoss(Metric):
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         (left, masses), (right, others) = shares_and_masses(queries), shares_and_masses(points)
-        return compare(_losses, left, right, pairs, masses[pairs.queries], others[pairs.rows])
+        per_pair = masses[pairs.queries], others[pairs.rows]
+        return compare_folded(SUM, _losses, left, right, pairs, *per_pair).values
 
     def reach(self, radius: float) -> float:
         return radius
 
     def pair_cost(self, points: Points) -> float:
-        return merge_cost(points.rows) + 4.0 * points.rows.mean_size
+        rows = points.rows
+        return merge_cost(rows) + (4.5 if isinstance(rows, DenseRows) else 0.3) * rows.mean_size
 
 
 def shares_and_masses(points: Points) -> tuple[Rows, np.ndarray]:

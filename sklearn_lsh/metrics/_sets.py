@@ -7,15 +7,42 @@ import numpy as np
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.fingerprints import fingerprints
-from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows, SparseRows
+from sklearn_lsh._utils.rows import Rows, SparseRows, miss_rate
 from sklearn_lsh._utils.validation import SETS
 from sklearn_lsh.metrics._base import OverlapMetric, Points
+from sklearn_lsh.metrics._intersection import (
+    Table,
+    clear,
+    fetch_row,
+    intersect,
+    is_unequal,
+    scatter,
+    scratch_for,
+)
 from sklearn_lsh.theory._rational import SetSimilarity
 
 #: The hash family of Jaccard, and of every metric that rises with it.
 JACCARD = (1.0, 0.0)
+
+
+@inline
+def _count_by_blocks(left: np.ndarray, right: np.ndarray) -> int:
+    """Count shared columns by a merge that compares eight with eight, and has no branch."""
+    shared = i = j = 0
+    while i + 8 <= len(left) and j + 8 <= len(right):
+        block = simd.load(right, j, 8)
+        matches = simd.splat(0, block)
+        for step in range(8):
+            matches |= simd.equal(block, simd.splat(left[np.uint64(i + step)], block))
+        shared -= simd.total(matches)
+        a, b = left[np.uint64(i + 7)], right[np.uint64(j + 7)]
+        i, j = i + 8 * (a <= b), j + 8 * (b <= a)
+    while i < len(left) and j < len(right):
+        a, b = left[np.uint64(i)], right[np.uint64(j)]
+        shared, i, j = shared + (a == b), i + (a <= b), j + (b <= a)
+    return shared
 
 
 @kernel
@@ -24,45 +51,41 @@ def _count_overlaps(
     query_columns: np.ndarray,
     starts: np.ndarray,
     columns: np.ndarray,
-    pair_starts: np.ndarray,
-    pair_rows: np.ndarray,
+    pairs: Pairs,
+    table: Table,
+    places: np.ndarray,
     both: np.ndarray,
     differ: np.ndarray,
 ) -> None:
     """Write the sizes of each pair's intersection and symmetric difference."""
-    last = len(pair_rows) - 1
-    for query in range(len(pair_starts) - 1):
-        for pair in range(pair_starts[query], pair_starts[query + 1]):
-            simd.prefetch(starts, pair_rows[min(pair + 8, last)])
-            simd.prefetch(columns, starts[pair_rows[min(pair + 4, last)]])
-            i, i_end = query_starts[query], query_starts[query + 1]
-            j, j_end = starts[pair_rows[pair]], starts[pair_rows[pair] + 1]
-            sizes = i_end - i + j_end - j
-            shared = 0
-            # A merge that compares eight columns with eight, and has no branch to mispredict.
-            while i + 8 <= i_end and j + 8 <= j_end:
-                block = simd.load(columns, j, 8)
-                matches = simd.splat(0, block)
-                for step in range(8):
-                    column = query_columns[np.uint64(i + step)]
-                    matches |= simd.equal(block, simd.splat(column, block))
-                shared -= simd.total(matches)
-                left, right = query_columns[np.uint64(i + 7)], columns[np.uint64(j + 7)]
-                i += 8 * (left <= right)
-                j += 8 * (right <= left)
-            while i < i_end and j < j_end:
-                left, right = query_columns[np.uint64(i)], columns[np.uint64(j)]
-                shared += left == right
-                i += left <= right
-                j += right <= left
-            both[pair], differ[pair] = shared, sizes - 2 * shared
+    last = len(pairs.rows) - 1
+    for query in range(len(pairs.starts) - 1):
+        own = query_columns[query_starts[query] : query_starts[query + 1]]
+        first, stop = pairs.starts[query], pairs.starts[query + 1]
+        is_scattered = scatter(table, own, stop - first)
+        for pair in range(first, stop):
+            simd.prefetch(starts, pairs.rows[min(pair + 12, last)])
+            fetch_row(starts, columns, pairs.rows[min(pair + 6, last)])
+            row = columns[starts[pairs.rows[pair]] : starts[pairs.rows[pair] + 1]]
+            is_alike, shared = not is_unequal(len(own), len(row)), 0
+            if is_alike and not is_scattered:
+                shared = _count_by_blocks(own, row)
+            elif is_alike and table.shift == 0:  # Every column has a slot of its own.
+                for column in row:
+                    shared += table.slots[np.uint64(column)] != 0
+            else:
+                shared = intersect(table, is_scattered, own, row, places)
+            both[pair], differ[pair] = shared, len(own) + len(row) - 2 * shared
+        if is_scattered:
+            clear(table, own)
 
 
 def count_overlaps(queries: Rows, rows: Rows, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     """Count, for each pair of sets, the columns in both and the columns in just one."""
     left, right = queries.to_sparse(), rows.to_sparse()
     both, differ = np.empty((2, len(pairs.rows)))
-    _count_overlaps(left.starts, left.columns, right.starts, right.columns, *pairs, both, differ)
+    sides = left.starts, left.columns, right.starts, right.columns
+    _count_overlaps(*sides, pairs, *scratch_for(left.sizes, right.n_features), both, differ)
     return both, differ
 
 
@@ -99,7 +122,9 @@ class Rational(OverlapMetric):
         return widen_sparingly(radius, widened) if self.similarity.y else widened
 
     def pair_cost(self, points: Points) -> float:
-        return 40 + points.rows.mean_size
+        size = points.rows.mean_size
+        per_column = 0.65 if points.rows.n_features <= 2**11 else 1.05
+        return 40 + per_column * size + miss_rate(4 * size * len(points)) * (20 + 0.25 * size)
 
 
 def widen_sparingly(radius: float, widened: float) -> float:

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.jit import float_kernel, inline, template
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh._utils.validation import VECTORS
-from sklearn_lsh.metrics._aligned import Aligned, compare, merge_cost
+from sklearn_lsh.metrics._aligned import SQUARES, SUM, Aligned, Compared, compare_folded, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, LIFT, SCALE, normalise, scaled
 
@@ -85,10 +85,24 @@ def summaries(queries: Points, points: Points, pairs: Pairs) -> tuple[np.ndarray
     return queries.summary.repeat(pairs.sizes, axis=0), points.summary.take(pairs.rows, axis=0)
 
 
+def _with_rests(compared: Compared, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Add the squares that were folded away, scaled as their rows are."""
+    if not np.any(compared.left_rest) and not np.any(compared.right_rest):
+        return compared.values
+    with np.errstate(under="ignore"):
+        a, b = (
+            rest * summary[:, LIFT] * summary[:, SCALE] * summary[:, LIFT] * summary[:, SCALE]
+            for rest, summary in ((compared.left_rest, left), (compared.right_rest, right))
+        )
+    return compared.values + (a + b)
+
+
 class SphericalMetric(EmbeddedMetric):
     """A metric on rows that are scaled to sum or length 1."""
 
     apart: float
+    #: How the values that just one of two sparse rows has are folded.
+    _fold = SUM
 
     def _sum(self, aligned: Aligned, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         """Write the sum of each pair's terms."""
@@ -100,10 +114,12 @@ class SphericalMetric(EmbeddedMetric):
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         left, right = summaries(queries, points, pairs)
-        found = self._finish(compare(self._sum, queries.rows, points.rows, pairs, left, right))
+        rows = queries.rows, points.rows
+        compared = compare_folded(self._fold, self._sum, *rows, pairs, left, right)
+        found = self._finish(_with_rests(compared, left, right))
         # Rows that share nothing must tie exactly, whatever the rounding of their sums.
         is_apart = np.abs(found - self.apart) <= 4e-15 * self.apart
-        is_apart |= (left[:, SCALE] == 0) != (right[:, SCALE] == 0)
+        is_apart |= compared.is_disjoint | ((left[:, SCALE] == 0) != (right[:, SCALE] == 0))
         return np.where(is_apart, self.apart, np.minimum(found, self.largest))
 
 
@@ -113,10 +129,13 @@ class Cosine(SphericalMetric):
     family = COSINE
     largest, apart = 2.0, 1.0
     has_similarity = True
+    _fold = SQUARES
 
     def _sum(self, aligned: Aligned, left: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
         _squared_gaps(aligned, left, right, out)
-        out /= 2
+
+    def _finish(self, sums: np.ndarray) -> np.ndarray:
+        return sums / 2
 
     def reach(self, radius: Any) -> Any:
         return np.sqrt(2 * np.minimum(radius, 2.0))
@@ -138,7 +157,9 @@ class Euclidean(EmbeddedMetric):
         # One power of two for both rows keeps the squares within the range of floats.
         lifts = np.minimum(left[:, LIFT], right[:, LIFT])
         common = np.column_stack([lifts, np.ones(len(lifts))])
-        sums = compare(_squared_gaps, queries.rows, points.rows, pairs, common, common)
+        rows = queries.rows, points.rows
+        compared = compare_folded(SQUARES, _squared_gaps, *rows, pairs, common, common)
+        sums = _with_rests(compared, common, common)
         with np.errstate(over="ignore"):
             return np.sqrt(sums) / lifts
 

@@ -6,7 +6,7 @@ from sklearn_lsh._utils.jit import float_kernel
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import frozen
 from sklearn_lsh._utils.validation import WEIGHTS
-from sklearn_lsh.metrics._aligned import Aligned, compare, merge_cost
+from sklearn_lsh.metrics._aligned import SUM, Aligned, compare_folded, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
 
 #: The hash family of weighted Jaccard.
@@ -45,7 +45,7 @@ class WeightedJaccard(Metric):
     has_similarity = True
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
-        return compare(_distances, queries.rows, points.rows, pairs)
+        return compare_folded(SUM, _distances, queries.rows, points.rows, pairs).values
 
     def reach(self, radius: float) -> float:
         return min(radius, 1.0)

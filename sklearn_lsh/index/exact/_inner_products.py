@@ -9,8 +9,9 @@ from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows
-from sklearn_lsh.index._answers import STEPS, Answers, Request, kth_values, merge
+from sklearn_lsh.index._answers import STEPS, VERIFIED, Answers, Request, kth_values, merge
 from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index.exact._centering import Frame
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, invert
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._embedding import SCALE
@@ -18,6 +19,7 @@ from sklearn_lsh.metrics._polynomial_bounds import ROUNDING, sum_error
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
 
 _STRETCH = 64
+_SHORT = 1 - 1e-14
 #: Replaces the product of a pair that has been listed.
 _TAKEN = np.float32(-np.inf)
 
@@ -56,10 +58,17 @@ def _gap(product: float, length: float, other: float, margin: float) -> float:
 def _any_within(
     products: np.ndarray, length: float, lengths: np.ndarray, margin: float, limit: float
 ) -> bool:
-    """Look at a stretch of pairs with no branch, since most stretches hold nothing."""
-    found = False
+    """Look at a stretch of pairs with no branch, since most stretches hold nothing.
+
+    This is :func:`_gap` multiplied out, which loses digits and so errs towards finding a pair.
+    """
+    if not (length < 1e150 and limit < 1e300):
+        return True
+    bound, found = limit - length * length * _SHORT + 1e-300, False
     for i in range(len(products)):
-        found |= _gap(products[i], length, lengths[i], margin) <= limit
+        found |= (
+            not lengths[i] * (lengths[i] * _SHORT - 2 * length * (products[i] + margin)) > bound
+        )
     return found
 
 
@@ -71,6 +80,7 @@ def _take(
     margin: float,
     limits: np.ndarray,
     floor: float,
+    cleared: np.ndarray,
     best: np.ndarray,
     first: int,
     starts: np.ndarray,
@@ -81,7 +91,7 @@ def _take(
     for query in range(first, len(products)):
         own, length, limit = products[query], query_lengths[query], limits[query]
         found, count = rows[out : out + (k or len(own))], 0
-        for at in range(0, len(own), _STRETCH):
+        for at in range(0, len(own) if limit > cleared[query] else 0, _STRETCH):
             if not _any_within(own[at : at + _STRETCH], length, lengths[at:], margin, limit):
                 continue
             for row in range(at, min(at + _STRETCH, len(own))):
@@ -94,6 +104,7 @@ def _take(
                 else:
                     found[count] = row
                     count += 1
+        cleared[query] = max(cleared[query], limit)
         for row in found[:count]:
             own[row] = _TAKEN
         out += count
@@ -108,17 +119,19 @@ def take_nearest(
     lengths: tuple[np.ndarray, np.ndarray],
     margin: float,
     reaches: np.ndarray,
+    cleared: np.ndarray,
     k: int = 0,
     floor: float = -np.inf,
 ) -> Iterator[Pairs]:
     """List the pairs that may be within reach, and strike them from ``products``.
 
     A product is off by at most ``margin``. Only those above ``floor`` count, and with ``k`` only
-    the ``k`` nearest of each query.
+    the ``k`` nearest of each query. ``cleared`` is the squared distance up to which each query
+    has no pair left, and is kept up to date.
     """
     with np.errstate(over="ignore"):
         limits = np.square(reaches) * (1 + 1e-12)
-    arguments = (products, *lengths, margin, limits, floor, np.empty(k))
+    arguments = (products, *lengths, margin, limits, floor, cleared, np.empty(k))
     return buffered(
         lambda *buffer: _take(*arguments, *buffer), len(products), k or products.shape[1]
     )
@@ -127,7 +140,11 @@ def take_nearest(
 #: The products that one thread holds at a time, and the dense rows that they span.
 _PRODUCTS, _TILE = 2**23, 2**15
 #: The steps for each term of a dense and of a sparse product, and for ranking a pair.
-_BLAS_COST, _POSTING_COST, _RANK_COST = 0.025, 1.0, 0.8
+_BLAS_COST, _POSTING_COST, _RANK_COST = 0.025, 1.0, 0.9
+#: The steps for each neighbour and tile, and for each doubling of k.
+_HEAP_COST = 25.0
+#: So many fitted rows try whether float32 can tell their neighbours apart, among at least so many.
+_N_TRIALS, _WORTH_TRYING = 8, 512
 
 
 class InnerProductSearch(ExactMethod):
@@ -138,57 +155,87 @@ class InnerProductSearch(ExactMethod):
     """
 
     metric: EmbeddedMetric
-    build_cost = 0.0
+    build_cost = 1.0
 
     def __init__(self, metric: EmbeddedMetric, points: Points) -> None:
         super().__init__(metric, points)
         assert points.vectors is not None
         self._vectors, self._lengths = points.vectors, metric.lengths(points)
-        self._empty = _empty(points)
+        self._empty, self._frame = _empty(points), Frame()
         self._tiles = [slice(0, len(points))]
-        if isinstance(self._vectors, DenseRows):
-            self._tiles = even_blocks(len(points), _TILE)
-        else:
-            self._postings = invert(self._vectors, np.arange(len(points)))
         self._unsigned = _is_unsigned(metric, self._vectors)
+        if isinstance(self._vectors, SparseRows):
+            self._postings = invert(self._vectors, np.arange(len(points)))
+            return
+        self._tiles = even_blocks(len(points), _TILE)
+        if len(points) >= _WORTH_TRYING:
+            self._adopt(Frame.around(metric, points))
+            if self._is_blurred():
+                self._adopt(Frame.around(metric, points, np.float64))
+
+    def _adopt(self, frame: Frame) -> None:
+        if frame.centre is None:
+            return
+        self._frame, self._unsigned = frame, False
+        self._vectors, self._lengths = frame.place(self.metric, self.points)
+
+    def _is_blurred(self) -> bool:
+        """Tell whether rounding hides so many gaps that measuring them costs more than a scan."""
+        trials = self.points[np.arange(_N_TRIALS) * (len(self.points) // _N_TRIALS)]
+        vectors, lengths = self._frame.place(self.metric, trials)
+        tile, margin = self._tiles[0], self._frame.margin(vectors)
+        products, _ = self._products(trials, vectors, tile)
+        reaches = np.zeros(_N_TRIALS)
+        found = take_nearest(products, (lengths, self._lengths), margin, reaches, reaches - 1)
+        answers = self._verify(trials, found, 0, Request(radius=self.metric.widen(0.0)))
+        wasted = (answers.effort[:, VERIFIED] - answers.pairs.sizes).mean()
+        return bool(wasted * self.metric.pair_cost(self.points) > self._scan_cost(tile) / 2)
 
     def search(self, queries: Points, request: Request) -> Answers:
-        blocks = even_blocks(len(queries), _PRODUCTS / self._tiles[0].stop)
+        most = min(_PRODUCTS / self._tiles[0].stop, BUFFER / max(request.k, 1))
+        blocks = even_blocks(len(queries), most)
         return Answers.stack([self._search_block(queries[block], request) for block in blocks])
-
-    def steps(self, queries: Points, request: Request) -> float:
-        if not isinstance(self._vectors, DenseRows):
-            return super().steps(queries, request)
-        verifying = 4 * request.k * self.metric.pair_cost(self.points)
-        return _BLAS_COST * self._vectors.values.size + _RANK_COST * len(self.points) + verifying
 
     def _search_block(self, queries: Points, request: Request) -> Answers:
         assert queries.vectors is not None
-        margin, lengths = sum_error(queries.vectors) + ROUNDING, self.metric.lengths(queries)
+        vectors, lengths = queries.vectors, self.metric.lengths(queries)
+        margin = sum_error(vectors) + ROUNDING
+        if self._frame.centre is not None:
+            vectors, lengths = self._frame.place(self.metric, queries)
+            margin = self._frame.margin(vectors)
         # Rows that share no column tie, so the first k of them are all that can matter.
-        ties = self._unsigned and _is_unsigned(self.metric, queries.vectors)
-        rounds = [(request.k, -np.inf), (0, 0.0 if ties else -np.inf)][: 2 if request.k else 1]
+        ties = self._unsigned and _is_unsigned(self.metric, vectors)
+        # One row more than k mostly shows that no other is near enough, and spares a second look.
+        rounds = [(request.k + 1, -np.inf), (0, 0.0 if ties else -np.inf)]
+        rounds = rounds if request.k else [(0, -np.inf)]
+        # Points of the unit sphere are rounded before they are centred.
+        spare = 0.0 if self.metric.apart is None else 1e-14
         best = Answers.none(len(queries))
         for tile in self._tiles:
-            products, steps = self._products(queries, queries.vectors, tile)
-            best.effort[:, STEPS] += steps + _RANK_COST * products.shape[1]
+            products, steps = self._products(queries, vectors, tile)
+            best.effort[:, STEPS] += steps + _HEAP_COST * request.k * request.k.bit_length()
+            cleared = np.full(len(queries), -1.0)
             for k, floor in rounds:
                 radii = np.full(len(queries), request.radius)
                 if request.k:
                     radii = kth_values(best.pairs, best.distances, request.k)
-                sides, reaches = (lengths, self._lengths[tile]), self.metric.reach(radii)
-                found = take_nearest(products, sides, margin, reaches, k, floor)
+                sides, reaches = (lengths, self._lengths[tile]), self.metric.reach(radii) + spare
+                found = take_nearest(products, sides, margin, reaches, cleared, k, floor)
                 best = merge([best, self._verify(queries, found, tile.start, request)], request)
         return best
 
+    def _scan_cost(self, tile: slice) -> float:
+        per_term = _BLAS_COST * np.dtype(self._frame.dtype).itemsize / 4
+        return (tile.stop - tile.start) * (per_term * self._vectors.n_features + _RANK_COST)
+
     def _products(self, queries: Points, vectors: Rows, tile: slice) -> tuple[np.ndarray, float]:
-        """Give the products with a tile of rows, and the steps that one query's took."""
+        """Give the products with a tile of rows, and the steps to take and rank one query's."""
         if isinstance(self._vectors, DenseRows):
-            rows = self._vectors.values[tile]
-            products, steps = vectors.to_dense().values @ rows.T, _BLAS_COST * rows.size
+            products = vectors.to_dense().values @ self._vectors.values[tile].T
+            steps = self._scan_cost(tile)
         else:
             products, n_read = sparse_products(vectors.to_sparse(), self._postings, tile.stop)
-            steps = _POSTING_COST * n_read / len(vectors)
+            steps = _POSTING_COST * n_read / len(vectors) + _RANK_COST * tile.stop
         if (empty := _empty(queries)).any():
             products[np.ix_(empty, self._empty[tile])] = 1
         return products, steps

@@ -61,13 +61,13 @@ def _accumulate(
             vector = index.vectors[index.vector_of[slot]]
             for row in range(len(shared)):
                 shared[row] += min(vector[row], weight)
-            work += 20 + 0.08 * len(shared)
+            work += 30 + 0.12 * len(shared)
         else:
             span = slice(postings.starts[slot], postings.starts[slot + 1])
             rows, values = postings.rows[span], postings.values[span]
             for i in range(len(rows)):
                 shared[rows[i]] += min(values[i], weight)
-            work += 30 + 0.8 * len(rows)
+            work += 40 + 1.3 * len(rows)
     return work
 
 
@@ -121,7 +121,7 @@ def _search(
     for query in range(first, len(work)):
         span, found = slice(query_starts[query], query_starts[query + 1]), rows[out:]
         size = span.stop - span.start
-        work[query] += _accumulate(columns[span], weights[span], index, shared) + 0.3 * len(shared)
+        work[query] += _accumulate(columns[span], weights[span], index, shared) + 0.45 * len(shared)
         count, cut = _list_best(size, totals[query], least_share, index.totals, scratch, found)
         if size == 0:
             for row in index.empty[: k or len(shared)]:
@@ -143,7 +143,7 @@ def _search(
 class WeightedOverlapSearch(ExactMethod):
     """Finds the rows with the least ``1 - Σmin / Σmax`` to a query."""
 
-    build_cost = 30.0
+    build_cost = 40.0
 
     def __init__(self, metric: Metric, points: Points) -> None:
         super().__init__(metric, points)

@@ -14,7 +14,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
-from sklearn_lsh._utils.rows import Rows, SparseRows
+from sklearn_lsh._utils.rows import Rows, SparseRows, miss_rate
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._base import ExactMethod
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, home_slot
@@ -44,6 +44,20 @@ from sklearn_lsh.metrics._base import OverlapMetric, Points
 _QUERIES, _PLANES, _LISTED = 1024, 2**16, 2**19
 #: The columns of ``_Scratch.members``.
 _SIZE, _CHOSEN_AT, _N_COMMON, _N_RARE, _COUNT = range(5)
+
+
+class _Costs(NamedTuple):
+    """The steps for each thing that a search does."""
+
+    column: float
+    tile: float
+    #: A tile that is counted, each of its planes, and each count that is read.
+    counted: float
+    plane: float
+    read: float
+    #: An entry of a rare column's list, in a scan and in a prefix.
+    listed: float
+    prefix: float
 
 
 class _Scratch(NamedTuple):
@@ -114,7 +128,12 @@ def _list_by_tile(
 
 @inline
 def _scan(
-    ratio: Ratio, tiles: Tiles, scratch: _Scratch, found: np.ndarray, work: np.ndarray
+    ratio: Ratio,
+    tiles: Tiles,
+    scratch: _Scratch,
+    costs: _Costs,
+    found: np.ndarray,
+    work: np.ndarray,
 ) -> None:
     """Take a group through the tiles, from its middle query's size outwards.
 
@@ -159,7 +178,7 @@ def _scan(
                 own_found,
                 count,
             )
-            work[query] += 40 + 1.5 * own[_N_COMMON] + 25 * n_read
+            work[query] += costs.counted + costs.plane * own[_N_COMMON] + costs.read * n_read
 
 
 @inline
@@ -185,6 +204,7 @@ def _search(
     postings: Postings,
     tiles: Tiles,
     scratch: _Scratch,
+    costs: _Costs,
     work: np.ndarray,
     first: int,
     starts: np.ndarray,
@@ -206,24 +226,24 @@ def _search(
             n_common, n_rare, n_listed = _split(columns, postings, tiles, chosen, rare)
             own[_SIZE], own[_CHOSEN_AT], own[_COUNT] = size, chosen_at, 0
             own[_N_COMMON], own[_N_RARE], scratch.limits[member] = n_common, n_rare, limit
-            work[query] = 20.0 * size
+            work[query] = costs.column * size
             if k == 0:
                 budget = 5.0 * n_listed + n_tiles * (20 + 0.5 * n_common)
                 seen, found = scratch.seen, rows[out:]
                 count, n_read = prefix_candidates(
                     size, n_common, n_rare, budget, limit, ratio, postings, tiles, rare, seen, found
                 )
-                work[query] += 10 * n_read
+                work[query] += costs.prefix * n_read
             if count < 0:
                 edges = scratch.edges[member]
                 _list_by_tile(rare[:n_rare], postings, listed_at, scratch.listed, edges)
-                work[query] += 5 * n_listed + 10 * n_tiles
+                work[query] += costs.listed * n_listed + costs.tile * n_tiles
             chosen_at, listed_at = chosen_at + n_common + GROUP, listed_at + n_listed
             if chosen_at >= _PLANES or listed_at >= _LISTED:
                 n_members = member + 1
                 break
         if count < 0:
-            _scan(ratio, tiles, scratch, rows[out:], work[done : done + n_members])
+            _scan(ratio, tiles, scratch, costs, rows[out:], work[done : done + n_members])
         for member in range(n_members):
             n_found = max(count, members[member, _COUNT])
             if n_found < k:
@@ -237,7 +257,7 @@ class SetOverlapSearch(ExactMethod):
     """Finds the sets with the least ratio to a query. Columns of a row may be in any order."""
 
     metric: OverlapMetric
-    build_cost = 20.0
+    build_cost = 30.0
 
     def __init__(self, metric: OverlapMetric, points: Points) -> None:
         super().__init__(metric, points)
@@ -250,6 +270,11 @@ class SetOverlapSearch(ExactMethod):
         if isinstance(queries, SparseRows) and len(queries) > 1024:
             return np.argsort(queries.sizes, kind="stable")
         return None
+
+    def _costs(self, k: int) -> _Costs:
+        # A group of queries shares each fetch of a tile, but those for a radius go one by one.
+        plane = 6.0 if k else 8.0 + 16 * miss_rate(self._tiles.planes.nbytes)
+        return _Costs(40.0, 12.0, 75.0, plane, 60.0, 15.0, 25.0)
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         """List exactly the ``k`` best rows, or a superset of those within the radius."""
@@ -270,7 +295,8 @@ class SetOverlapSearch(ExactMethod):
             counter=np.empty((max(longest.bit_length(), 3) + 1) * WORDS, dtype=np.uint64),
             seen=np.zeros(n_rows // 64 + 1, dtype=np.uint64),
         )
-        arguments = (min(limit, 1.0), self._ratio, self._postings, self._tiles, scratch, steps)
+        index = self._ratio, self._postings, self._tiles
+        arguments = (min(limit, 1.0), *index, scratch, self._costs(k), steps)
         return buffered(
             lambda *buffer: _search(sets.starts, sets.columns, *arguments, *buffer),
             len(queries),
