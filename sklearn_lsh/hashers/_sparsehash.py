@@ -285,7 +285,7 @@ class SparseHashTransformer(DistanceHasher):
         """
         sizes = queries.to_sparse().sizes
         least = sizes * (1 - reach)
-        most = sizes / (1 - reach) if reach < 1 else np.inf
+        most = np.where(reach < 1, sizes / np.maximum(1 - reach, 1e-16), np.inf)
         return np.minimum(
             bit_agreement(sizes, least, sizes, self.gamma_),
             bit_agreement(sizes, most, most, self.gamma_),

@@ -1,5 +1,7 @@
 """The share of columns whose values differ."""
 
+from typing import Any
+
 import numpy as np
 
 from sklearn_lsh._utils import simd
@@ -62,8 +64,8 @@ class Hamming(OverlapMetric):
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         return compare(_count_unequal, queries.rows, points.rows, pairs) / points.rows.n_features
 
-    def reach(self, radius: float) -> float:
-        return min(radius, 1.0)
+    def reach(self, radius: Any) -> Any:
+        return np.minimum(radius, 1.0)
 
     def widen(self, radius: float) -> float:
         return widen_sparingly(radius, super().widen(radius))

@@ -114,7 +114,7 @@ class Rational(OverlapMetric):
         both, differ = count_overlaps(queries.rows, points.rows, pairs)
         return self.similarity.distance(both, differ, points.rows.n_features)
 
-    def reach(self, radius: float) -> float:
+    def reach(self, radius: Any) -> Any:
         return self.similarity.reach(radius)
 
     def widen(self, radius: float) -> float:

@@ -1,5 +1,7 @@
 """Jaccard distance for rows of non-negative weights."""
 
+from typing import Any
+
 import numpy as np
 
 from sklearn_lsh._utils.jit import float_kernel
@@ -47,8 +49,8 @@ class WeightedJaccard(Metric):
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         return compare_folded(SUM, _distances, queries.rows, points.rows, pairs).values
 
-    def reach(self, radius: float) -> float:
-        return min(radius, 1.0)
+    def reach(self, radius: Any) -> Any:
+        return np.minimum(radius, 1.0)
 
     def pair_cost(self, points: Points) -> float:
         return merge_cost(points.rows)

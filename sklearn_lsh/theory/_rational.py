@@ -78,15 +78,13 @@ class SetSimilarity(NamedTuple):
         ratio = np.divide(counted, np.maximum(total, 5e-324, out=total), out=total)
         return _times(self.largest, ratio if self.alpha == 1 else ratio**self.alpha)
 
-    def reach(self, radius: float) -> float:
+    def reach(self, radius: Any) -> Any:
         """Give the base distance at which the distance is ``radius``."""
-        if radius >= self.largest:
-            return 1.0
         if self.is_flat:
-            return 0.0
-        share = (radius / self.largest) ** (1 / self.alpha)
+            return (radius >= self.largest) * 1.0
+        share = np.minimum(radius / self.largest, 1.0) ** (1 / self.alpha)
         w = self.z_prime / max(self.x, self.y)
-        return min(share / (share + w * (1 - share)) * (1 + 1e-15), 1.0)
+        return np.minimum(share / (share + w * (1 - share)) * (1 + 1e-15), 1.0)
 
     @property
     def is_hashable(self) -> bool:

@@ -14,7 +14,7 @@ from sklearn_lsh._utils.state import stored_array
 from sklearn_lsh.hashers._base import DistanceHasher
 from sklearn_lsh.hashers.projection._gaussian import project, projection_costs
 from sklearn_lsh.hashers.projection._hadamard import rotated_signs, rotation_cost
-from sklearn_lsh.metrics._embedding import embed
+from sklearn_lsh.metrics._embedding import EUCLIDEAN, embed
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._vectors import Euclidean
 
@@ -127,6 +127,9 @@ class ProjectionHasher(DistanceHasher):
     def _least_agreement(self, queries: Rows, reach: float) -> Any:
         if not self._is_centered:
             return self._classic_least_agreement(reach)
+        if self.centre_ is None and self._family != EUCLIDEAN:  # All points have length 1.
+            sines = (reach + 1e-6) / (2 * math.hypot(1, self.lift_))
+            return 1 - 2 / math.pi * np.arcsin(np.minimum(sines, 1))
         # Seen from the centre, the ball around a query fills a cone.
         radii = np.hypot(self._radii(embed(queries, self._family)), self.lift_)
         sines = (reach + 1e-6 * radii) / radii

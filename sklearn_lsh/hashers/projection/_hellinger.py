@@ -97,7 +97,7 @@ class HellingerLSH(BucketHasher):
         return chances * (is_empty(left)[:, None] == is_empty(right))
 
     def _classic_least_agreement(self, reach: Any) -> Any:
-        return super()._classic_least_agreement(reach) if reach < _ROOT_TWO else 0.0
+        return np.where(reach < _ROOT_TWO, super()._classic_least_agreement(reach), 0.0)
 
     def _distance_from(self, agreement: np.ndarray) -> np.ndarray:
         distances = np.minimum(super()._distance_from(agreement) / _ROOT_TWO, 1.0)
