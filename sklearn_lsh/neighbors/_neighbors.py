@@ -16,12 +16,12 @@ from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import DenseRows, Rows, like
 from sklearn_lsh._utils.validation import validate_rows
-from sklearn_lsh.index._answers import EXACT, Answers, Request
+from sklearn_lsh.index._answers import Answers, Request
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._base import GrowingEstimator
 from sklearn_lsh.neighbors._segment_search import search
 from sklearn_lsh.neighbors._segments import Collection
-from sklearn_lsh.neighbors._stats import check_weights, compare_with_exact
+from sklearn_lsh.neighbors._stats import measure_search
 from sklearn_lsh.planning._parameters import (
     GRAPH_MODES,
     SearchParameters,
@@ -561,12 +561,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     def _stats(self, X: Any, sample_weight: Any) -> Bunch:
         request = self._nearest(None, X) if self.radius is None else self._within(None)
         queries = None if X is None else self._read(X)
-        found = self._search(queries, request)
-        is_exact = self.algorithm_ == "exact" and found.effort[:, EXACT].all()
-        truth = found if is_exact else self._search(queries, request, True)
-        full_scan = self._collection.scan_cost()
-        weights = check_weights(sample_weight, found.pairs.n_queries)
-        return compare_with_exact(found, truth, weights, full_scan)
+        given = self._collection, queries, request, sample_weight
+        return measure_search(self._search, *given, Runner.of(self))
 
     @property
     def _n_features_out(self) -> int:
