@@ -20,7 +20,7 @@ class Points:
     rows: Rows
     #: Stand-ins for the rows whose products bound the distance.
     vectors: Rows | None = None
-    #: A few numbers for each row, such as its total; the metric names the columns.
+    #: Some numbers for each row, such as its total; the metric names the columns.
     summary: np.ndarray | None = None
 
     def __len__(self) -> int:
@@ -63,6 +63,12 @@ class Metric(ABC):
     @abstractmethod
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         """Give the exact distance of each pair. Both sides have one layout."""
+
+    def shortlist(
+        self, queries: Points, points: Points, pairs: Pairs, k: int, radius: float
+    ) -> Pairs:
+        """Drop any pairs that are quickly seen to be beyond the radius, or beyond the k best."""
+        return pairs
 
     def screen(
         self, queries: Points, points: Points, pairs: Pairs

@@ -1,0 +1,242 @@
+"""Exact Hamming search among codes, by a bitmap index over five bits of each code.
+
+For each column and each value of those bits, a tile of 512 rows has a plane that marks the rows
+with that value. A query adds up one plane for each column, which bounds the agreements of every
+row from above. Where chance agreements would blur that bound, rows are searched as sets.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.heap import offer
+from sklearn_lsh._utils.jit import inline, kernel
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
+from sklearn_lsh._utils.rows import DenseRows, Rows, aligned_zeros
+from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._base import ExactMethod, SearchMethod
+from sklearn_lsh.index.exact.set_overlap._bit_sliced_counters import (
+    GROUP,
+    TILE,
+    WORDS,
+    add_planes,
+    at_least,
+    clear,
+    highest,
+)
+from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
+from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._byte_fingerprints import Fingerprinted, count_unequal, limit_for
+from sklearn_lsh.metrics._hamming import DenseHamming, Hamming, most_unequal, with_bytes
+
+#: The planes of one column, at most.
+_VALUES = 32
+#: The queries that visit each tile together, and the pairs that one call of a kernel covers.
+_QUERIES, _PAIRS = 512, 2**29
+#: The steps for a tile and for each of its planes, and for each column of a row that is looked at.
+_TILE_COST, _PLANE_COST, _COLUMN_COST = 30.0, 2.0, 0.4
+#: With fewer non-zero values than this share, the sets are smaller than the rows are long.
+_LEAST_FILLED = 0.3
+#: The share of the rows that may pass the bound in vain.
+_MOST_FALSE_POSITIVES = 0.1
+
+
+@kernel
+def _draw_planes(prints: np.ndarray, n_columns: int, n_values: int, planes: np.ndarray) -> None:
+    for row in range(len(prints)):
+        words, word = planes[row // TILE], row % TILE // 64
+        bit = np.uint64(1) << np.uint64(row % 64)
+        for column in range(n_columns):
+            plane = column * n_values + (np.int64(prints[row, column]) & (n_values - 1))
+            words[plane * WORDS + word] |= bit
+
+
+@inline
+def _visit(
+    queries: Fingerprinted,
+    query: int,
+    rows: Fingerprinted,
+    first_row: int,
+    marks: np.ndarray,
+    best: np.ndarray,
+    found: np.ndarray,
+    size: int,
+) -> int:
+    """Offer the marked rows of a tile to a query's heap, and give its new size."""
+    for word in range(WORDS):
+        left = marks[word]
+        while left:
+            row = first_row + 64 * word + simd.lowest_bit(left)
+            left &= left - np.uint64(1)
+            if row < len(rows.values):
+                most = limit_for(best, found, size, row, rows.values.shape[1])
+                count = count_unequal(queries, query, rows, row, most)
+                if count <= most:
+                    size = offer(best, found, size, count, row)
+    return size
+
+
+@kernel
+def _nearest(
+    queries: Fingerprinted,
+    chosen: np.ndarray,
+    rows: Fingerprinted,
+    planes: np.ndarray,
+    counter: np.ndarray,
+    marks: np.ndarray,
+    best: np.ndarray,
+    found: np.ndarray,
+    sizes: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Fill each query's row of ``found``; ``chosen`` has the offsets of its planes in a tile."""
+    k, n_columns, depth = best.shape[1], rows.values.shape[1], len(counter) // WORDS
+    for tile in range(len(planes)):
+        for query in range(len(chosen)):
+            counts, own, size = best[query], found[query], sizes[query]
+            needed = n_columns - counts[0] + 1 if size == k else 0
+            if needed > n_columns:
+                continue
+            clear(counter, depth)
+            add_planes(counter, depth, planes[tile], chosen[query], n_columns)
+            work[query] += _TILE_COST + _PLANE_COST * n_columns
+            pending = at_least(counter, depth, needed)
+            while simd.any_bit(pending):
+                # Of many rows the best go first, and then rule out most of the others.
+                now = highest(counter, depth, pending, k)
+                simd.store(marks, 0, now)
+                work[query] += simd.total(simd.popcount(now)) * (20 + _COLUMN_COST * n_columns)
+                size = _visit(queries, query, rows, tile * TILE, marks, counts, own, size)
+                pending ^= now
+                if size == k:
+                    pending &= at_least(counter, depth, n_columns - counts[0])
+            sizes[query] = size
+
+
+@kernel
+def _within(
+    chosen: np.ndarray,
+    n_columns: int,
+    needed: int,
+    planes: np.ndarray,
+    counter: np.ndarray,
+    marks: np.ndarray,
+) -> None:
+    """Mark, for each query, the rows that may agree with it in ``needed`` columns."""
+    depth = len(counter) // WORDS
+    for tile in range(len(planes)):
+        for query in range(len(chosen)):
+            clear(counter, depth)
+            add_planes(counter, depth, planes[tile], chosen[query], n_columns)
+            simd.store(marks[query], tile * WORDS, at_least(counter, depth, needed))
+
+
+@kernel
+def _list_marked(
+    marks: np.ndarray, n_rows: int, first: int, starts: np.ndarray, rows: np.ndarray
+) -> int:
+    out = 0
+    for query in range(first, len(marks)):
+        for word in range(marks.shape[1]):
+            left = marks[query, word]
+            while left:
+                rows[out] = 64 * word + simd.lowest_bit(left)
+                out += rows[out] < n_rows
+                left &= left - np.uint64(1)
+        starts[query - first + 1] = out
+        if out >= BUFFER:
+            return query - first + 1
+    return len(marks) - first
+
+
+class BitmapScan(ExactMethod):
+    """Bounds the distance of 512 dense rows at a time, and compares those that it lets through."""
+
+    def __init__(self, metric: Hamming, points: Points) -> None:
+        super().__init__(metric, points)
+        self._rows, self._n_columns = with_bytes(points), points.rows.n_features
+        prints = self._rows.prints
+        self._n_values = min(1 << int(prints.max()).bit_length(), _VALUES)
+        # One more plane is empty, and pads the last group of a query's.
+        n_planes = self._n_columns * self._n_values + 1
+        self._planes = aligned_zeros((-(-len(points) // TILE), n_planes * WORDS))
+        for tiles in even_blocks(len(self._planes), 2**24 / TILE / self._n_columns):
+            own = prints[tiles.start * TILE : tiles.stop * TILE]
+            _draw_planes(own, self._n_columns, self._n_values, self._planes[tiles])
+
+    def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
+        """List exactly the ``k`` best rows, or a superset of those within the radius."""
+        n_rows, n_columns, k = len(self.points), self._n_columns, min(request.k, len(self.points))
+        counter = np.empty(max(n_columns.bit_length(), 3) * WORDS, dtype=np.uint64)
+        most = min(_QUERIES, _PAIRS / n_rows, BUFFER / max(k, 1))
+        for group in even_blocks(len(queries), most):
+            own, size = with_bytes(queries[group]), group.stop - group.start
+            chosen = self._planes_of(own.prints)
+            if k:
+                best, found = np.empty((2, size, k), dtype=np.int64)
+                scratch = counter, np.empty(WORDS, dtype=np.uint64), best
+                sizes = np.zeros(size, dtype=np.int64)
+                _nearest(
+                    own, chosen, self._rows, self._planes, *scratch, found, sizes, steps[group]
+                )
+                yield Pairs(np.arange(size + 1) * k, found.ravel())
+            else:
+                steps[group] += len(self._planes) * (_TILE_COST + _PLANE_COST * n_columns)
+                yield from self._in_reach(chosen, request.radius, counter)
+
+    def _planes_of(self, prints: np.ndarray) -> np.ndarray:
+        n_columns, n_values = self._n_columns, self._n_values
+        shape = len(prints), -(-n_columns // GROUP) * GROUP
+        chosen = np.full(shape, n_columns * n_values, dtype=np.int64)
+        chosen[:, :n_columns] = prints[:, :n_columns] & (n_values - 1)
+        chosen[:, :n_columns] += np.arange(n_columns) * n_values
+        return (chosen * WORDS).astype(np.int32)
+
+    def _in_reach(self, chosen: np.ndarray, radius: float, counter: np.ndarray) -> Iterator[Pairs]:
+        n_rows, n_columns = len(self.points), self._n_columns
+        marks = np.empty((len(chosen), len(self._planes) * WORDS), dtype=np.uint64)
+        needed = n_columns - most_unequal(radius, n_columns)
+        _within(chosen, n_columns, needed, self._planes, counter, marks)
+        return buffered(lambda *buffer: _list_marked(marks, n_rows, *buffer), len(chosen), n_rows)
+
+
+def _choose(metric: Hamming, points: Points) -> SearchMethod:
+    """Choose the method by a sample, in which each query's best row stands for its k-th."""
+    n_rows, n_columns = len(points), points.rows.n_features
+    # A tile has 32 planes of 64 bytes for each column, even if it holds a single row.
+    if not isinstance(points.rows, DenseRows) or n_columns > 64 * min(n_rows, TILE):
+        return SetOverlapSearch(metric, points)
+    values, prints = with_bytes(points[choose_rows(0, "bitmap scan", n_rows, TILE)])
+    if np.count_nonzero(values) < _LEAST_FILLED * values.size:
+        return SetOverlapSearch(metric, points)
+    is_exact, passed = prints.max() < _VALUES and (values == prints[:, :n_columns]).all(), []
+    bits = prints[:, :n_columns] & (_VALUES - 1)
+    for query in () if is_exact else range(0, len(values), 32):
+        agreements = np.count_nonzero(values == values[query], axis=1)
+        agreements[query] = 0
+        passed.append(np.mean(np.count_nonzero(bits == bits[query], axis=1) > agreements.max()))
+    if n_rows > TILE and passed and np.mean(passed) > _MOST_FALSE_POSITIVES:
+        return SetOverlapSearch(DenseHamming(), points)
+    return BitmapScan(metric, points)
+
+
+class HammingSearch(ExactMethod):
+    """Searches by the bitmap scan or by the overlaps of sets, whichever suits the rows."""
+
+    build_cost = 10.0
+
+    def __init__(self, metric: Hamming, points: Points) -> None:
+        super().__init__(metric, points)
+        self.chosen = _choose(metric, points)
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        return self.chosen.schedule(queries, request, runner)
+
+    def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
+        return self.chosen.candidates(queries, request, steps)
+
+    def search(self, queries: Points, request: Request) -> Answers:
+        return self.chosen.search(queries, request)
