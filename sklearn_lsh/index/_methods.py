@@ -17,6 +17,7 @@ from sklearn_lsh.index._binary_ivf import BinaryIVF
 from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._norm_ranging import NormRanging, has_ranges
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.exact._hamming import HammingSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
 from sklearn_lsh.index.exact._mutual_information import MILSearch
 from sklearn_lsh.index.exact._weighted_overlap import WeightedOverlapSearch
@@ -42,7 +43,7 @@ _WEIGHTED_MINHASH = partial(MinHashTransformer, weighted=True)
 _FAMILIES: dict[Hashable, Family] = {
     JACCARD: Family(SetOverlapSearch, MinHashTransformer, MinHashTransformer),
     WEIGHTED_JACCARD: Family(WeightedOverlapSearch, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
-    HAMMING: Family(SetOverlapSearch, HammingLSH, HammingLSH),
+    HAMMING: Family(HammingSearch, HammingLSH, HammingLSH),
     MIL: Family(MILSearch, KreinMILTransformer, KreinMILTransformer),
     HELLINGER: Family(InnerProductSearch, HellingerLSH, partial(HellingerLSH, algorithm=CENTERED)),
     EUCLIDEAN: Family(InnerProductSearch, EuclideanLSH, partial(EuclideanLSH, algorithm=CENTERED)),

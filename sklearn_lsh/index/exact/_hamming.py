@@ -6,6 +6,7 @@ row from above. Where chance agreements would blur that bound, rows are searched
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,13 +36,26 @@ from sklearn_lsh.metrics._hamming import DenseHamming, Hamming, most_unequal, wi
 #: The planes of one column, at most.
 _VALUES = 32
 #: The queries that visit each tile together, and the pairs that one call of a kernel covers.
-_QUERIES, _PAIRS = 512, 2**29
+_QUERIES, _PAIRS = 1024, 2**29
 #: The steps for a tile and for each of its planes, and for each column of a row that is looked at.
-_TILE_COST, _PLANE_COST, _COLUMN_COST = 30.0, 2.0, 0.4
+_TILE_COST, _PLANE_COST, _COLUMN_COST = 30.0, 2.0, 0.7
 #: With fewer non-zero values than this share, the sets are smaller than the rows are long.
 _LEAST_FILLED = 0.3
 #: The share of the rows that may pass the bound in vain.
 _MOST_FALSE_POSITIVES = 0.1
+
+
+class _Scan(NamedTuple):
+    """The index, and the scratch arrays of one thread."""
+
+    #: Of shape (n_tiles, (n_columns * n_values + 1) * WORDS). The last plane is empty.
+    planes: np.ndarray
+    n_columns: int
+    n_values: int
+    #: Offsets in a tile: of each column's first plane, and of one query's, padded with the last.
+    firsts: np.ndarray
+    chosen: np.ndarray
+    counter: np.ndarray
 
 
 @kernel
@@ -79,29 +93,47 @@ def _visit(
     return size
 
 
+@inline
+def _fetch(planes: np.ndarray, n_queries: int, scan: _Scan) -> None:
+    """Read a tile in order if the queries will need most of it; at random it takes far longer."""
+    read = np.uint64(0)
+    for at in range(0, len(planes) if 4 * n_queries >= scan.n_values else 0, WORDS):
+        read |= planes[at]
+    scan.counter[0] = read  # Keeps the loads, which unlike prefetches are never dropped.
+
+
+@inline
+def _count(prints: np.ndarray, planes: np.ndarray, scan: _Scan) -> int:
+    """Count the agreements of one query with the rows of a tile, and give the counter's depth."""
+    chosen, n_values, depth = scan.chosen, scan.n_values, len(scan.counter) // WORDS
+    for column in range(scan.n_columns):
+        chosen[column] = scan.firsts[column] + (np.int32(prints[column]) & (n_values - 1)) * WORDS
+    clear(scan.counter, depth)
+    add_planes(scan.counter, depth, planes, chosen, scan.n_columns)
+    return depth
+
+
 @kernel
 def _nearest(
     queries: Fingerprinted,
-    chosen: np.ndarray,
     rows: Fingerprinted,
-    planes: np.ndarray,
-    counter: np.ndarray,
+    scan: _Scan,
     marks: np.ndarray,
     best: np.ndarray,
     found: np.ndarray,
     sizes: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Fill each query's row of ``found``; ``chosen`` has the offsets of its planes in a tile."""
-    k, n_columns, depth = best.shape[1], rows.values.shape[1], len(counter) // WORDS
-    for tile in range(len(planes)):
-        for query in range(len(chosen)):
+    """Fill each query's heap: its row of ``found``, with the unequal columns in ``best``."""
+    k, n_columns, counter = best.shape[1], scan.n_columns, scan.counter
+    for tile in range(len(scan.planes)):
+        _fetch(scan.planes[tile], len(best), scan)
+        for query in range(len(best)):
             counts, own, size = best[query], found[query], sizes[query]
             needed = n_columns - counts[0] + 1 if size == k else 0
             if needed > n_columns:
                 continue
-            clear(counter, depth)
-            add_planes(counter, depth, planes[tile], chosen[query], n_columns)
+            depth = _count(queries.prints[query], scan.planes[tile], scan)
             work[query] += _TILE_COST + _PLANE_COST * n_columns
             pending = at_least(counter, depth, needed)
             while simd.any_bit(pending):
@@ -117,21 +149,13 @@ def _nearest(
 
 
 @kernel
-def _within(
-    chosen: np.ndarray,
-    n_columns: int,
-    needed: int,
-    planes: np.ndarray,
-    counter: np.ndarray,
-    marks: np.ndarray,
-) -> None:
+def _within(prints: np.ndarray, scan: _Scan, needed: int, marks: np.ndarray) -> None:
     """Mark, for each query, the rows that may agree with it in ``needed`` columns."""
-    depth = len(counter) // WORDS
-    for tile in range(len(planes)):
-        for query in range(len(chosen)):
-            clear(counter, depth)
-            add_planes(counter, depth, planes[tile], chosen[query], n_columns)
-            simd.store(marks[query], tile * WORDS, at_least(counter, depth, needed))
+    for tile in range(len(scan.planes)):
+        _fetch(scan.planes[tile], len(prints), scan)
+        for query in range(len(prints)):
+            depth = _count(prints[query], scan.planes[tile], scan)
+            simd.store(marks[query], tile * WORDS, at_least(scan.counter, depth, needed))
 
 
 @kernel
@@ -160,7 +184,6 @@ class BitmapScan(ExactMethod):
         self._rows, self._n_columns = with_bytes(points), points.rows.n_features
         prints = self._rows.prints
         self._n_values = min(1 << int(prints.max()).bit_length(), _VALUES)
-        # One more plane is empty, and pads the last group of a query's.
         n_planes = self._n_columns * self._n_values + 1
         self._planes = aligned_zeros((-(-len(points) // TILE), n_planes * WORDS))
         for tiles in even_blocks(len(self._planes), 2**24 / TILE / self._n_columns):
@@ -169,38 +192,34 @@ class BitmapScan(ExactMethod):
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         """List exactly the ``k`` best rows, or a superset of those within the radius."""
-        n_rows, n_columns, k = len(self.points), self._n_columns, min(request.k, len(self.points))
-        counter = np.empty(max(n_columns.bit_length(), 3) * WORDS, dtype=np.uint64)
-        most = min(_QUERIES, _PAIRS / n_rows, BUFFER / max(k, 1))
+        k, scan = min(request.k, len(self.points)), self._scan()
+        most = min(_QUERIES, _PAIRS / len(self.points), BUFFER / max(k, 1))
         for group in even_blocks(len(queries), most):
-            own, size = with_bytes(queries[group]), group.stop - group.start
-            chosen = self._planes_of(own.prints)
+            own = with_bytes(queries[group])
             if k:
-                best, found = np.empty((2, size, k), dtype=np.int64)
-                scratch = counter, np.empty(WORDS, dtype=np.uint64), best
-                sizes = np.zeros(size, dtype=np.int64)
-                _nearest(
-                    own, chosen, self._rows, self._planes, *scratch, found, sizes, steps[group]
-                )
-                yield Pairs(np.arange(size + 1) * k, found.ravel())
+                yield self._best(own, scan, k, steps[group])
             else:
-                steps[group] += len(self._planes) * (_TILE_COST + _PLANE_COST * n_columns)
-                yield from self._in_reach(chosen, request.radius, counter)
+                steps[group] += len(scan.planes) * (_TILE_COST + _PLANE_COST * scan.n_columns)
+                yield from self._in_reach(own, scan, request.radius)
 
-    def _planes_of(self, prints: np.ndarray) -> np.ndarray:
+    def _scan(self) -> _Scan:
         n_columns, n_values = self._n_columns, self._n_values
-        shape = len(prints), -(-n_columns // GROUP) * GROUP
-        chosen = np.full(shape, n_columns * n_values, dtype=np.int64)
-        chosen[:, :n_columns] = prints[:, :n_columns] & (n_values - 1)
-        chosen[:, :n_columns] += np.arange(n_columns) * n_values
-        return (chosen * WORDS).astype(np.int32)
+        firsts = np.arange(n_columns + 1, dtype=np.int32) * np.int32(n_values * WORDS)
+        chosen = np.full(n_columns + GROUP, firsts[-1])
+        counter = np.empty(max(n_columns.bit_length(), 3) * WORDS, dtype=np.uint64)
+        return _Scan(self._planes, n_columns, n_values, firsts, chosen, counter)
 
-    def _in_reach(self, chosen: np.ndarray, radius: float, counter: np.ndarray) -> Iterator[Pairs]:
-        n_rows, n_columns = len(self.points), self._n_columns
-        marks = np.empty((len(chosen), len(self._planes) * WORDS), dtype=np.uint64)
-        needed = n_columns - most_unequal(radius, n_columns)
-        _within(chosen, n_columns, needed, self._planes, counter, marks)
-        return buffered(lambda *buffer: _list_marked(marks, n_rows, *buffer), len(chosen), n_rows)
+    def _best(self, queries: Fingerprinted, scan: _Scan, k: int, steps: np.ndarray) -> Pairs:
+        best, found = np.empty((2, len(steps), k), dtype=np.int64)
+        marks, sizes = np.empty(WORDS, dtype=np.uint64), np.zeros(len(steps), dtype=np.int64)
+        _nearest(queries, self._rows, scan, marks, best, found, sizes, steps)
+        return Pairs(np.arange(len(steps) + 1) * k, found.ravel())
+
+    def _in_reach(self, queries: Fingerprinted, scan: _Scan, radius: float) -> Iterator[Pairs]:
+        n_rows = len(self.points)
+        marks = np.empty((len(queries.prints), len(scan.planes) * WORDS), dtype=np.uint64)
+        _within(queries.prints, scan, scan.n_columns - most_unequal(radius, scan.n_columns), marks)
+        return buffered(lambda *buffer: _list_marked(marks, n_rows, *buffer), len(marks), n_rows)
 
 
 def _choose(metric: Hamming, points: Points) -> SearchMethod:
