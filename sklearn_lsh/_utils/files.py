@@ -34,7 +34,7 @@ _OTHER_FORMATS = {
     "a ZIP archive, as Word and Excel files are": rb"PK\x03\x04",
     "a 7z archive": rb"7z\xbc\xaf\x27\x1c",
     "a RAR archive": rb"Rar!\x1a\x07",
-    "a tar archive": rb"(?s).{257}ustar(\x0000|  \x00)",
+    "a tar archive": rb".{257}ustar(\x0000|  \x00)",
     "compressed with LZ4": rb"\x04\x22\x4d\x18",
     "compressed with Unix compress": rb"\x1f\x9d",
     "a PDF": rb"%PDF-\d",
@@ -47,14 +47,17 @@ class MissingCodecError(ValueError, ImportError):
     """The module that a compression needs is not installed."""
 
 
-def compression_of(head: bytes) -> str | None:
-    """Give "gzip", "bz2", "xz", "zstd" or None for the first bytes of a file."""
-    return next((name for name, start in _SIGNATURES.items() if re.match(start, head)), None)
+def _matcher(signatures: dict[str, bytes]) -> Callable[[bytes], str | None]:
+    """Try all the signatures in one match, as this is asked of every document."""
+    either = b"|".join(b"(?P<_%d>%b)" % entry for entry in enumerate(signatures.values()))
+    match, names = re.compile(either, re.DOTALL).match, list(signatures)
+    return lambda head: names[int(str(found.lastgroup)[1:])] if (found := match(head)) else None
 
 
-def other_format_of(head: bytes) -> str | None:
-    """Describe a common format that is not read, in words that can follow "it is"."""
-    return next((name for name, start in _OTHER_FORMATS.items() if re.match(start, head)), None)
+#: Gives "gzip", "bz2", "xz", "zstd" or None for the first bytes of a file.
+compression_of = _matcher(_SIGNATURES)
+#: Describes a common format that is not read, in words that can follow "it is".
+other_format_of = _matcher(_OTHER_FORMATS)
 
 
 def _codec(compression: str, name: str) -> Any:
@@ -162,6 +165,12 @@ def read_file(path: Any) -> bytes:
     """Give all the plain bytes of a file."""
     with open_file(path)[0] as file:
         return file.read()
+
+
+def decompressed(content: bytes, name: str) -> bytes:
+    """Give the plain bytes of what is already in memory; ``name`` is for errors."""
+    compression = compression_of(content)
+    return b"".join(_decompress(iter([content]), compression, name)) if compression else content
 
 
 def compress_into(file: IO[bytes], compression: str) -> IO[bytes]:

@@ -1,105 +1,123 @@
-"""From a user's documents, whatever their form, to strings."""
+"""From a user's documents, in whatever container, to blocks of texts or of tokens."""
 
-import codecs
+import io
 import os
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from sklearn_lsh._utils.files import read_file
+from sklearn_lsh._utils import columns
+from sklearn_lsh._utils.blocks import weighted_blocks
+from sklearn_lsh._utils.columns import Utf8
+from sklearn_lsh._utils.rows import starts_of
+from sklearn_lsh.text._decoding import Reader
+from sklearn_lsh.text._tokens import Tokens, arrow_tokens, read_tokens
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def is_missing(value: Any) -> bool:
-    """Tell None, NaN and pandas' missing values from everything else."""
-    if isinstance(value, float | np.floating):
-        return bool(value != value)
-    return value is None or type(value).__name__ in ("NAType", "NaTType")
+#: The characters or tokens in one block, whose scratch arrays then fit the cache.
+_BLOCK = 2**20
+#: What a row weighs besides those.
+_PER_ROW = 16
 
 
-def iterate_documents(X: Any, allow_matrix: bool) -> Iterator[Any]:
-    """Go through the documents of a list, an iterator, a Series or a table of one column."""
+def documents_of(X: Any, of_tokens: bool) -> Any:
+    """Give the column, list or iterable of documents in ``X``, which may be a table of one."""
     if isinstance(X, str | bytes | os.PathLike):
         raise ValueError("X is a single document; pass a list of documents, such as [X].")
+    X = columns.unwrap(X)
     if isinstance(X, Mapping):
         raise ValueError("X is a mapping; pass its keys or its values, whichever are documents.")
+    if columns.is_table(X):
+        names, found = columns.names_of(X), columns.columns_of(X)
+        if len(found) == 1 and (not of_tokens or _holds_collections(found[0])):
+            return found[0]
+        if of_tokens and found and not any(map(_holds_collections, found)):
+            return zip(*map(columns.cells_of, found), strict=True)
+        raise ValueError(
+            f"X has {len(names)} columns ({columns.listed(names)}); pass the one that holds the "
+            f"{'tokens' if of_tokens else 'text'}, as X[name]."
+        )
     if sparse.issparse(X) or not np.iterable(X):
         raise ValueError(f"X must be a collection of documents; got {type(X).__name__}.")
-    if len(getattr(X, "shape", ())) == 2:
-        table = X if isinstance(X, np.ndarray) else np.asarray(X, dtype=object)
-        if table.shape[1] == 1:
-            cells = table[:, 0].tolist()
-            if not allow_matrix or any(
-                np.iterable(c) and not isinstance(c, str | bytes) for c in cells
-            ):
-                return iter(cells)
-        if not allow_matrix:
-            raise ValueError(f"X has {table.shape[1]} columns; pass the one that holds the text.")
-        return iter(table)
-    return iter(X)
+    if len(getattr(X, "shape", ())) != 2:
+        return X
+    table = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
+    if table.shape[1] == 1 and (not of_tokens or _holds_collections(table[:, 0])):
+        return table[:, 0]
+    if not of_tokens:
+        raise ValueError(f"X has {table.shape[1]} columns; pass the one that holds the text.")
+    return table
 
 
-@dataclass(frozen=True)
-class Reader:
-    """Turns one document into a string."""
-
-    from_files: bool
-    encoding: str
-    decode_error: str
-
-    def read(self, document: Any, position: int) -> str:
-        """Give the text of a document; that of a missing one is empty."""
-        if isinstance(document, str) and not self.from_files:
-            return document
-        if is_missing(document):
-            return ""
-        if self.from_files and isinstance(document, str | bytes | os.PathLike):
-            name = f"The file {os.fsdecode(document)!r}"
-            return self._decode(read_file(document), name)
-        if isinstance(document, bytes | bytearray | memoryview):
-            return self._decode(bytes(document), f"Document {position}")
-        advice = "it must be a file name" if self.from_files else "it must be str or bytes"
-        if isinstance(document, os.PathLike):
-            advice = "to read files, set input='filename'"
-        elif isinstance(document, set | frozenset | list | tuple | np.ndarray):
-            advice = "for collections of tokens, use analyzer='tokens'"
-        raise ValueError(f"Document {position} is of type {type(document).__name__}; {advice}.")
-
-    def _decode(self, content: bytes, name: str) -> str:
-        marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-        try:
-            text = content.decode(marked or self.encoding, self.decode_error)
-        except UnicodeDecodeError as error:
-            source = "its byte-order mark" if marked else "the encoding parameter"
-            raise ValueError(
-                f"{name} is not valid {marked or self.encoding}, which {source} names: "
-                f"{error.reason} at byte {error.start}. Set encoding to the right one, or "
-                "decode_error to 'replace'."
-            ) from error
-        if self.decode_error == "strict" and _is_full_of_nuls(text[:4096]):
-            raise ValueError(
-                f"{name} is full of NUL characters: it is binary, or UTF-16 or UTF-32 without a "
-                "byte-order mark. Set encoding to the right one, such as 'utf-16-le', or "
-                "decode_error to 'replace'."
-            )
-        return text
+def _holds_collections(column: Any) -> bool:
+    if (arrow := columns.as_arrow(column)) is not None:
+        return columns.is_list_type(arrow.type)
+    cells = columns.cells_of(column)
+    return any(not isinstance(cell, str | bytes) and np.iterable(cell) for cell in cells)
 
 
-def _is_full_of_nuls(text: str) -> bool:
-    """Spot unmarked UTF-16, which often passes for UTF-8 and would be read as single letters.
+def is_in_memory(documents: Any) -> bool:
+    """Tell whether going through the documents takes no reading or computing."""
+    return isinstance(documents, list | tuple | np.ndarray) or columns.is_column(documents)
 
-    Half of it is NUL in Latin script. In Cyrillic or Arabic, only spaces and punctuation give one.
+
+def text_blocks(documents: Any, reader: Reader) -> Iterator[list[str] | Utf8]:
+    """Read texts, a block at a time.
+
+    A loop in Python holds the GIL, and so keeps the threads that shingle waiting. Arrow's strings
+    and lists of nothing but strings need none.
     """
-    count = text.count("\0")
-    return 8 * count > len(text) or (count > 2 and 48 * count > len(text))
+    if isinstance(documents, io.IOBase):
+        documents = _lines_of(documents, reader)
+    if reader.from_files or reader.preprocessor is not None:
+        return _gather(columns.cells_of(documents), reader.read, None)
+    if (blocks := columns.utf8_blocks(documents, _BLOCK, _PER_ROW)) is not None:
+        return blocks
+    if getattr(documents, "dtype", None) == np.dtype(object) and is_in_memory(documents):
+        documents = documents.tolist()
+    if type(documents) in (list, tuple) and set(map(type, documents)) == {str}:
+        starts = starts_of(np.fromiter(map(len, documents), np.int64, len(documents)))
+        return (documents[block] for block in weighted_blocks(starts, _BLOCK, _PER_ROW))
+    return _gather(columns.cells_of(documents), reader.read, str)
+
+
+def _lines_of(file: Any, reader: Reader) -> Iterator[Any]:
+    """Each line of an open file is a document, which is no way to read sequences."""
+    for number, line in enumerate(file):
+        if number == 0 and line[:1] in (">", b">"):
+            reader.doubts.append(
+                "X is an open FASTA file, and each of its lines was read as a document. Pass "
+                "one string for each record, or file names with input='filename'."
+            )
+        yield line
+
+
+def token_blocks(documents: Any) -> Iterator[Tokens]:
+    """Read collections of tokens, a block at a time."""
+    arrow = columns.as_arrow(documents)
+    if arrow is not None and columns.is_list_type(arrow.type):
+        starts = starts_of(columns.list_lengths(arrow))
+        for block in weighted_blocks(starts, _BLOCK / 4, 1):
+            yield arrow_tokens(arrow[block])
+        return
+    for rows in _gather(columns.cells_of(documents), read_tokens, None):
+        sizes = np.fromiter(map(len, rows), np.int64, len(rows))
+        yield Tokens(list(chain.from_iterable(rows)), starts_of(sizes))
+
+
+def _gather(
+    documents: Iterable[Any], read: Callable[[Any, int], Any], ready: type | None
+) -> Iterator[list[Any]]:
+    """Read one document after another; those of the type ``ready`` skip the call."""
+    block, weight = [], 0
+    for position, document in enumerate(documents):
+        content = document if type(document) is ready else read(document, position)
+        block.append(content)
+        weight += len(content) + _PER_ROW
+        if weight >= _BLOCK:
+            yield block
+            block, weight = [], 0
+    if block:
+        yield block

@@ -8,11 +8,13 @@ import numpy as np
 
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, mix
-from sklearn_lsh.text._characters import SPACE, WORD, classes_for, code_points
+from sklearn_lsh.text._spelling import is_word_character
 
 Names = tuple[np.ndarray, np.ndarray]
 
 _BASE = np.uint64(0xD1342543DE82EF95)
+_IS_SPACE = np.array([chr(point).isspace() for point in range(128)])
+_IS_WORD = np.array([is_word_character(chr(point)) for point in range(128)])
 
 
 @inline
@@ -51,7 +53,6 @@ def slide(units: np.ndarray, count: int, size: int, names: np.ndarray, at: int) 
 def _name_characters(
     text: np.ndarray,
     text_starts: np.ndarray,
-    classes: np.ndarray,
     lowercase: bool,
     size: int,
     units: np.ndarray,
@@ -60,22 +61,30 @@ def _name_characters(
 ) -> None:
     for document in range(len(starts) - 1):
         characters = text[text_starts[document] : text_starts[document + 1]]
-        count, after_space, has_word = 0, True, False
-        for i in range(len(characters)):
-            is_space = classes[characters[i]] == SPACE
-            has_word |= classes[characters[i]] == WORD
-            units[count] = STEP + np.uint64(32 if is_space else _fold(characters[i], lowercase))
+        count, after_space, has_word, at = 0, True, False, 0
+        while at < len(characters):
+            byte = characters[np.uint64(at)]
+            if byte < 128:
+                point, is_space = _fold(byte, lowercase), _IS_SPACE[byte]
+                has_word |= _IS_WORD[byte]
+                at += 1
+            else:
+                point, is_space = 0, False
+                for i in range(3):
+                    point |= np.int64(characters[np.uint64(at + 1 + i)] & 127) << 7 * i
+                has_word |= byte > 128
+                at += 4
+            units[np.uint64(count)] = STEP + np.uint64(32 if is_space else point)
             count += not (is_space & after_space)
             after_space = is_space
         count = count - after_space if has_word else 0
         starts[document + 1] = slide(units, count, size, names, starts[document])
 
 
-def name_characters(texts: list[str], size: int, lowercase: bool) -> Names:
-    """Name the runs of ``size`` characters."""
-    text, text_starts = code_points(texts)
+def name_characters(text: np.ndarray, text_starts: np.ndarray, size: int, lowercase: bool) -> Names:
+    """Name the runs of ``size`` characters in spelt texts."""
     units = np.empty(np.diff(text_starts).max() + 1, dtype=np.uint64)
     names = np.empty(len(text), dtype=np.uint64)
-    starts = np.zeros(len(texts) + 1, dtype=np.int64)
-    _name_characters(text, text_starts, classes_for(text), lowercase, size, units, names, starts)
+    starts = np.zeros_like(text_starts)
+    _name_characters(text, text_starts, lowercase, size, units, names, starts)
     return names[: starts[-1]], starts

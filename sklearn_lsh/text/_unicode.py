@@ -3,6 +3,7 @@
 Stored columns depend on these ranges, so they may never change.
 """
 
+import functools
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -13,9 +14,9 @@ INVISIBLE = re.compile(
     "\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufff8\U0001bca0-\U0001bca3"
     "\U0001d173-\U0001d17a\U000e0000-\U000e0fff]"
 )
-#: The blocks of the scripts that put nothing between words, as the inside of a regex class.
-UNSPACED = (
-    "\u0e00-\u0eff"  # Thai, Lao
+#: The blocks of the scripts that put nothing between words.
+UNSPACED = re.compile(
+    "[\u0e00-\u0eff"  # Thai, Lao
     "\u1000-\u109f\ua9e0-\ua9ff\uaa60-\uaa7f"  # Myanmar
     "\u1780-\u17ff"  # Khmer
     "\u1950-\u19df\u1a20-\u1aaf\uaa80-\uaadf\U00011700-\U0001174f"  # The Tai scripts, Ahom
@@ -25,13 +26,29 @@ UNSPACED = (
     "\u3100-\u312f\u31a0-\u31bf"  # Bopomofo
     "\u3400-\u4dbf\u4e00-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"  # Han
     "\ua000-\ua48f"  # Yi
-    "\U00016fe0-\U00018d7f\U0001b170-\U0001b2ff"  # Tangut, Khitan, Nushu
+    "\U00016fe0-\U00018d7f\U0001b170-\U0001b2ff]"  # Tangut, Khitan, Nushu
 )
 
 
 def _without_accents(text: str) -> str:
     """Drop what CountVectorizer drops: whatever has a combining class, once decomposed."""
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@functools.cache
+def _second_halves() -> frozenset[int]:
+    """List the code points that compose with the one before (NFC_Quick_Check=Maybe, and a few)."""
+    pairs = map(str.split, filter(None, map(unicodedata.decomposition, map(chr, range(0x20000)))))
+    seconds = (int(pair[1], 16) for pair in pairs if len(pair) == 2 and pair[0][0] != "<")
+    return frozenset([*seconds, *range(0x1161, 0x1176), *range(0x11A8, 0x11C3)])  # And Hangul.
+
+
+def _is_boundary(text: str) -> bool:
+    """Tell whether normalisation never moves or merges anything across the start of a text."""
+    first = unicodedata.normalize("NFKD", text)[:1]
+    if first < "\u0300":  # The first combining mark.
+        return bool(first)
+    return not unicodedata.combining(first) and ord(first) not in _second_halves()
 
 
 @dataclass(frozen=True)
@@ -42,12 +59,17 @@ class Normaliser:
     strip_accents: bool
     strip_invisible: bool
 
+    def _stages(self, text: str) -> tuple[str, str, str]:
+        """Give each form of the text that gets normalised."""
+        visible = INVISIBLE.sub("", text) if self.strip_invisible else text
+        folded = unicodedata.normalize("NFKC", visible)
+        folded = folded.casefold() if self.lowercase else folded
+        return visible, folded, _without_accents(folded) if self.strip_accents else folded
+
     def __call__(self, text: str) -> str:
-        """Give the normal form. ASCII is left for the kernels, which fold it faster."""
-        if text.isascii():
-            return text
-        text = INVISIBLE.sub("", text) if self.strip_invisible else text.removeprefix("\ufeff")
-        text = unicodedata.normalize("NFKC", text)
-        text = text.casefold() if self.lowercase else text
-        text = _without_accents(text) if self.strip_accents else text
-        return unicodedata.normalize("NFKC", text)
+        """Give the normal form."""
+        return unicodedata.normalize("NFKC", self._stages(text)[-1])
+
+    def starts_afresh(self, character: str) -> bool:
+        """Tell whether a text can be cut before this character, and normalised in parts."""
+        return all(map(_is_boundary, set(self._stages(character))))

@@ -1,47 +1,58 @@
 """The estimator that turns documents into sets."""
 
 import codecs
-import re
-from collections.abc import Callable, Iterator
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import TransformerMixin
 
 from sklearn_lsh._utils.blocks import Runner, weighted_blocks
+from sklearn_lsh._utils.caller import warn_caller
+from sklearn_lsh._utils.columns import Utf8
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
-from sklearn_lsh._utils.rows import column_dtype, starts_of
+from sklearn_lsh._utils.rows import column_dtype, sizes_of, starts_of
+from sklearn_lsh.text._code_points import Texts, from_strings, from_utf8
 from sklearn_lsh.text._columns import distinct_columns
-from sklearn_lsh.text._dna import MAX_KMER, name_kmers
-from sklearn_lsh.text._reading import Reader, iterate_documents
+from sklearn_lsh.text._decoding import Reader
+from sklearn_lsh.text._diagnosis import Probe, diagnose, take_probes
+from sklearn_lsh.text._fastq import without_qualities
+from sklearn_lsh.text._reading import documents_of, is_in_memory, text_blocks, token_blocks
+from sklearn_lsh.text._sequences import MAX_KMER, name_kmers
 from sklearn_lsh.text._shingles import Names, name_characters
-from sklearn_lsh.text._tokens import name_tokens, read_tokens
-from sklearn_lsh.text._unicode import UNSPACED, Normaliser
+from sklearn_lsh.text._spelling import spell
+from sklearn_lsh.text._tokens import Tokens, name_tokens
+from sklearn_lsh.text._unicode import Normaliser
 from sklearn_lsh.text._words import name_words
 
-#: The characters or tokens in one block, whose scratch arrays then fit the cache.
-_BLOCK = 2**20
+_SEQUENCES = ("dna", "protein")
 
 
-#: The size of each row of a block, their columns, and the values or the one value of those.
-_Part = tuple[np.ndarray, np.ndarray, np.ndarray | float]
+class _Part(NamedTuple):
+    """The rows of one block."""
+
+    sizes: np.ndarray
+    columns: np.ndarray
+    #: The value of each column, or the one value of all.
+    values: np.ndarray | float
+    probes: list[Probe]
 
 
 def _join(parts: list[_Part], n_features: int, runner: Runner) -> Any:
     """Copy blocks into one matrix. First touching its memory is slow, so threads share that."""
-    edges = starts_of(np.array([len(part[1]) for part in parts], dtype=np.int64))
+    edges = starts_of(np.array([len(part.columns) for part in parts], dtype=np.int64))
     columns: np.ndarray = np.empty(edges[-1], dtype=column_dtype(n_features))
     values = np.empty(edges[-1], dtype=np.float32)
 
     def copy(group: slice) -> None:
         for i in range(group.start, group.stop):
             span = slice(edges[i], edges[i + 1])
-            _, columns[span], values[span] = parts[i]
+            columns[span], values[span] = parts[i].columns, parts[i].values
 
     runner.quiet.map(copy, weighted_blocks(edges, 2**20))
-    sizes = np.concatenate([edges[:0], *(part[0] for part in parts)])
+    sizes = np.concatenate([edges[:0], *(part.sizes for part in parts)])
     matrix = make_csr(values, columns, starts_of(sizes), n_features)
     matrix.has_canonical_format = True
     return matrix
@@ -50,40 +61,52 @@ def _join(parts: list[_Part], n_features: int, runner: Runner) -> Any:
 class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn each document into the set of its shingles, as a row of a sparse matrix.
 
-    A shingle is a run of consecutive words, characters or bases. Each is hashed to a column,
-    so nothing is learnt and ``fit`` is optional. A text shorter than ``size`` is one shingle.
-    None, NaN and text without words give an empty row.
+    A shingle is a run of consecutive words, characters, bases or amino acids. Each is hashed to a
+    column, so nothing is learnt and ``fit`` is optional. A text shorter than ``size`` is one
+    shingle. None, NaN and text without words give an empty row. A result that is almost surely
+    not what was meant, such as sets that are mostly empty or all alike, draws a warning that
+    names the cause. See :doc:`/guide/input`.
 
     Parameters
     ----------
-    analyzer : {"word", "multilingual", "char", "dna", "tokens"}, default="word"
+    analyzer : {"word", "multilingual", "char", "dna", "protein", "tokens"}, default="word"
         What a shingle is made of.
 
         - ``"word"``: runs of Unicode letters, digits, combining marks and underscores.
+        - ``"multilingual"``: the same, but each character of a script without spaces, such as
+          Chinese, Japanese or Thai, is a word. Other text gets the columns of ``"word"``.
         - ``"char"``: code points, with each run of white space as one space and none at the
-          ends. Choose it for short texts, and for scripts without spaces, such as Chinese.
-        - ``"dna"``: bases. A k-mer and its reverse complement are one shingle. Case and white
-          space are ignored. Any letter but ACGT breaks a k-mer, and so does a FASTA header,
-          which is skipped. Of FASTQ, only the reads are used.
+          ends. Choose it for short texts, such as names.
+        - ``"dna"``: bases, bare or in FASTA or FASTQ. A k-mer and its reverse complement are one
+          shingle, and U is T. Case, white space, digits and comments are ignored. Any other
+          character breaks a k-mer, and so does the start of a record.
+        - ``"protein"``: amino acids, read in the same way. B, J, X, Z and ``*`` break a k-mer.
         - ``"tokens"``: each row is already a collection of strings, bytes or integers. Each
-          member is one element as it stands; ``size`` and ``lowercase`` do not apply.
+          member is one element as it stands, and missing ones are skipped.
     size : int, default=3
-        The length of a shingle. Try 3 to 5 words, 5 characters, or 21 bases (at most 32).
+        The length of a shingle. Try 3 to 5 words, 5 characters, 21 bases (at most 32), or 5 to 9
+        amino acids. Tokens do not use it.
     n_features : int, default=None
-        The number of columns. None means 2**31 - 1, or 2**62 for DNA. Columns cost this
+        The number of columns. None means 2**31 - 1, or 2**62 for sequences. Columns cost this
         package nothing, but an estimator with a weight for each needs fewer, such as 2**20.
     binary : bool, default=True
         Store ones. False stores how often each shingle occurs.
     lowercase : bool, default=True
-        Fold case, after the NFKC normalisation that all text gets.
+        Fold case, after the NFKC normalisation that all text gets. This and the next two
+        parameters do not apply to sequences or tokens.
     strip_accents : bool or "unicode", default=False
-        Drop accents, as CountVectorizer does with ``"unicode"``.
+        Drop accents, as CountVectorizer does with ``"unicode"``, so that "é" is "e".
     strip_invisible : bool, default=True
-        Drop Unicode's default-ignorable characters, such as soft hyphens.
+        Drop Unicode's default-ignorable characters first, such as soft hyphens and variation
+        selectors. U+200B and U+200C still separate words. A vectorizer that was stored in format
+        1 loads with False, and so keeps its columns.
     preprocessor : callable, default=None
-        Applied to the text of each document first.
+        Takes the text of each document that is not missing, and returns a string: to remove
+        markup, for instance. Unlike in CountVectorizer, the three parameters above still apply
+        to the result. Only a pickle can store a vectorizer that has one.
     input : {"content", "filename"}, default="content"
-        Whether a document is the text itself or the name of a file, which may be gzipped.
+        Whether a document is the text itself or the name of a file. Files and bytes may be
+        compressed with gzip, bz2, xz or zstd.
     encoding : str, default="utf-8"
         The encoding of bytes and files that do not start with a byte-order mark.
     decode_error : {"strict", "ignore", "replace"}, default="strict"
@@ -164,36 +187,53 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         Parameters
         ----------
         X : iterable of documents
-            Strings, bytes, file names or collections of tokens. It is read once.
+            Strings, bytes, file names or collections of tokens, in a list, an iterator, or a
+            column of pandas, polars, Arrow or Hugging Face. It is read once.
 
         Returns
         -------
         sparse matrix of shape (n_documents, n_features)
             CSR of float32, with sorted indices.
         """
-        return self._transform_batch(X)
+        sets, probes, doubts = self._shingle(X, sampled=True)
+        if doubt := doubts[0] if doubts else diagnose(self, probes, sets):
+            warn_caller(doubt)
+        return sets
 
     def _transform_batch(self, X: Any) -> Any:
         """Shingle a part of the documents, which is too few to judge the whole by."""
-        n_features = self._check_parameters()
+        return self._shingle(X, sampled=False)[0]
 
-        def vectorize(documents: list[Any]) -> _Part:
-            sizes, columns, counts = distinct_columns(*self._name(documents), n_features)
-            return sizes, columns, 1.0 if self.binary else counts
+    def _shingle(self, X: Any, sampled: bool) -> tuple[Any, list[Probe], list[str]]:
+        """Give the sets, a sample of the documents, and any doubts from reading them."""
+        n_features, runner = self._check_parameters(), Runner.of(self)
+        of_tokens, from_files = self.analyzer == "tokens", self.input == "filename"
+        reader = Reader(from_files, self.encoding, self.decode_error, self.preprocessor)
 
+        def vectorize(block: list[str] | Utf8 | Tokens) -> _Part:
+            content = block if isinstance(block, Tokens) else self._texts(block)
+            names, starts = self._name(content)
+            n_shingles = sizes_of(starts)
+            sizes, columns, counts = distinct_columns(names, starts, n_features)
+            probes = take_probes(content, n_shingles, sizes) if sampled else []
+            return _Part(sizes, columns, 1.0 if self.binary else counts, probes)
+
+        documents = documents_of(X, of_tokens)
+        blocks: Any = token_blocks(documents) if of_tokens else text_blocks(documents, reader)
+        total = None
         # A bar needs its total, and documents that are in memory can be cut up ahead to give one.
-        in_memory = isinstance(X, list | tuple | np.ndarray) or hasattr(X, "iloc")
-        ahead = self.verbose and self.input == "content" and in_memory
-        blocks = list(self._blocks(X)) if ahead else self._blocks(X)
-        total = len(blocks) if isinstance(blocks, list) else None
-        runner = Runner.of(self)
-        return _join(list(runner.stream(vectorize, blocks, "Shingling", total)), n_features, runner)
+        if self.verbose and not from_files and is_in_memory(documents):
+            total = len(blocks := list(blocks))
+        parts = list(runner.stream(vectorize, blocks, "Shingling", total))
+        probes = [probe for part in parts for probe in part.probes]
+        return _join(parts, n_features, runner), probes, reader.doubts
 
     def _check_parameters(self) -> int:
         """Refuse bad parameters, and give the number of columns."""
-        analyzers = "word", "multilingual", "char", "dna", "tokens"
-        is_dna = check_option("analyzer", self.analyzer, analyzers) == "dna"
-        check_integer("size", self.size, 1, MAX_KMER if is_dna else 2**31)
+        check_option(
+            "analyzer", self.analyzer, ("word", "multilingual", "char", *_SEQUENCES, "tokens")
+        )
+        check_integer("size", self.size, 1, MAX_KMER if self.analyzer == "dna" else 2**31)
         check_flag("binary", self.binary)
         check_flag("lowercase", self.lowercase)
         check_flag("strip_invisible", self.strip_invisible)
@@ -210,6 +250,8 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         Runner.of(self)
         if self.analyzer == "tokens" and self.input == "filename":
             raise ValueError("analyzer='tokens' takes collections, so input must be 'content'.")
+        if self.analyzer == "tokens" and self.preprocessor is not None:
+            raise ValueError("analyzer='tokens' takes no text, so preprocessor must be None.")
         try:
             "".encode(codecs.lookup(self.encoding).name)
         except (LookupError, TypeError):
@@ -217,46 +259,24 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
                 f"encoding must name a text encoding; got {self.encoding!r}."
             ) from None
         if self.n_features is None:
-            return 2**62 if is_dna else 2**31 - 1
+            return 2**62 if self.analyzer in _SEQUENCES else 2**31 - 1
         return check_integer("n_features", self.n_features, 1, 2**62)
 
-    def _blocks(self, X: Any) -> Iterator[list[Any]]:
-        """Read the documents, a block at a time."""
-        of_tokens = self.analyzer == "tokens"
-        is_text = type(X) is list and self.input == "content" and not of_tokens
-        # A loop in Python holds the GIL, and so keeps the threads that shingle waiting.
-        if is_text and set(map(type, X)) == {str}:
-            lengths = np.fromiter(map(len, X), dtype=np.int64, count=len(X))
-            yield from (X[block] for block in weighted_blocks(starts_of(lengths), _BLOCK, 16))
-            return
-        reader = Reader(self.input == "filename", self.encoding, self.decode_error)
-        read = read_tokens if of_tokens else reader.read
-        # From any other source, plain strings at least skip the call.
-        ready = None if of_tokens or reader.from_files else str
-        block, weight = [], 0
-        for position, document in enumerate(iterate_documents(X, allow_matrix=of_tokens)):
-            content = document if type(document) is ready else read(document, position)
-            block.append(content)
-            weight += len(content) + 16
-            if weight >= _BLOCK:
-                yield block
-                block, weight = [], 0
-        if block:
-            yield block
+    def _texts(self, block: list[str] | Utf8) -> Texts:
+        texts = (
+            from_utf8(block, self.decode_error) if isinstance(block, Utf8) else from_strings(block)
+        )
+        return without_qualities(texts) if self.analyzer in _SEQUENCES else texts
 
-    def _name(self, documents: list[Any]) -> Names:
-        if self.analyzer == "tokens":
-            return name_tokens(documents)
-        if self.analyzer == "dna":
-            return name_kmers(documents, int(self.size))
-        if self.preprocessor:
-            documents = list(map(self.preprocessor, documents))
+    def _name(self, content: Texts | Tokens) -> Names:
+        if isinstance(content, Tokens):
+            return name_tokens(content)
+        if self.analyzer in _SEQUENCES:
+            return name_kmers(content, int(self.size), self.analyzer == "protein")
         flags = map(bool, (self.lowercase, self.strip_accents, self.strip_invisible))
-        documents = list(map(Normaliser(*flags), documents))
-        if self.analyzer == "multilingual":
-            documents = [re.sub(f"[{UNSPACED}]", r" \g<0> ", text) for text in documents]
+        spelt = spell(content, self.analyzer, Normaliser(*flags))
         name = name_characters if self.analyzer == "char" else name_words
-        return name(documents, int(self.size), bool(self.lowercase))
+        return name(*spelt, int(self.size), bool(self.lowercase))
 
     @classmethod
     def _upgrade(cls, version: int, state: dict[str, Any]) -> dict[str, Any]:

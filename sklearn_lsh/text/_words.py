@@ -4,14 +4,11 @@ A document is first spelt out in bytes, with zeros between its words. Stored col
 names, so they may never change.
 """
 
-import re
-
 import numpy as np
 
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import STEP, mix
-from sklearn_lsh.text._characters import WORD, classes_for, code_points
 from sklearn_lsh.text._shingles import Names, slide
 
 _LOW_BITS = np.uint64(0x7F7F7F7F7F7F7F7F)
@@ -20,34 +17,18 @@ _GATHER = np.uint64(0x0002040810204081)
 _ONE = np.uint64(1)
 #: The zeros after a document: reading goes on to the end of a stretch of 64 bytes, or of a word.
 _PADDING = 64
-_LETTERS = re.sub(rb"\W", b"\0", bytes(range(128)))
-#: The spelling of each ASCII character as it is, and then with its case folded.
-_ASCII = np.frombuffer(_LETTERS + _LETTERS.lower(), dtype=np.uint8)
 
 
 @inline
-def _spell(characters: np.ndarray, classes: np.ndarray, lowercase: bool, out: np.ndarray) -> int:
-    """Write one byte for an ASCII letter, three for another, and zeros for what is in no word."""
-    if characters.itemsize == 1:  # Comparisons vectorise, and looking up a class does not.
-        for i in range(len(characters)):
-            byte = np.uint8(characters[i])
-            is_letter = np.uint8((byte | np.uint8(32)) - np.uint8(97)) < np.uint8(26)
-            is_other = (np.uint8(byte - np.uint8(48)) < np.uint8(10)) | (byte == np.uint8(95))
-            letter = np.uint8(byte | np.uint8(32 * lowercase))
-            out[i] = letter if is_letter else byte if is_other else np.uint8(0)
-        return len(characters)
-    at, folding = 0, np.uint64(128 * lowercase)
+def _blank_gaps(characters: np.ndarray, lowercase: bool, out: np.ndarray) -> None:
+    """Fold ASCII, and zero what of it is in no word. Comparisons vectorise; a table would not."""
     for i in range(len(characters)):
-        point = np.uint64(characters[i])
-        if point < 128:
-            out[np.uint64(at)] = _ASCII[folding + point]
-            at += 1
-        else:
-            keep = np.uint64(0) - np.uint64(classes[point] & WORD)
-            for shift in range(3):
-                out[np.uint64(at + shift)] = (point >> np.uint64(7 * shift) | np.uint64(128)) & keep
-            at += 3
-    return at
+        byte = np.uint8(characters[i])
+        is_letter = np.uint8((byte | np.uint8(32)) - np.uint8(97)) < np.uint8(26)
+        is_digit = np.uint8(byte - np.uint8(48)) < np.uint8(10)
+        is_other = is_digit | (byte == np.uint8(95)) | (byte > np.uint8(127))
+        letter = np.uint8(byte | np.uint8(32 * lowercase))
+        out[i] = letter if is_letter else byte if is_other else np.uint8(0)
 
 
 @inline
@@ -75,7 +56,6 @@ def _hash_word(chunks: np.ndarray, position: np.uint64) -> np.uint64:
 def _name_words(
     text: np.ndarray,
     text_starts: np.ndarray,
-    classes: np.ndarray,
     lowercase: bool,
     size: int,
     spelling: np.ndarray,
@@ -87,7 +67,8 @@ def _name_words(
     """``chunks`` is ``spelling`` seen as 64-bit words, and ``units`` gets a hash of each word."""
     for document in range(len(starts) - 1):
         characters = text[text_starts[document] : text_starts[document + 1]]
-        length = _spell(characters, classes, lowercase, spelling)
+        length = len(characters)
+        _blank_gaps(characters, lowercase, spelling)
         for i in range(_PADDING):
             spelling[np.uint64(length + i)] = 0
         count, after_gap = 0, _ONE
@@ -105,13 +86,12 @@ def _name_words(
         starts[document + 1] = slide(units, count, size, names, starts[document])
 
 
-def name_words(texts: list[str], size: int, lowercase: bool) -> Names:
-    """Name the runs of ``size`` words."""
-    text, text_starts = code_points(texts)
+def name_words(text: np.ndarray, text_starts: np.ndarray, size: int, lowercase: bool) -> Names:
+    """Name the runs of ``size`` words in spelt texts."""
     longest = int(np.diff(text_starts).max())
-    chunks = np.empty((3 * longest + _PADDING) // 8 + 1, dtype=np.uint64)
+    chunks = np.empty((longest + _PADDING) // 8 + 2, dtype=np.uint64)
     scratch = chunks.view(np.uint8), chunks, np.empty(longest // 2 + 1, dtype=np.uint64)
-    names = np.empty((len(text) + len(texts)) // 2, dtype=np.uint64)
-    starts = np.zeros(len(texts) + 1, dtype=np.int64)
-    _name_words(text, text_starts, classes_for(text), lowercase, size, *scratch, names, starts)
+    names = np.empty((len(text) + len(text_starts)) // 2, dtype=np.uint64)
+    starts = np.zeros_like(text_starts)
+    _name_words(text, text_starts, lowercase, size, *scratch, names, starts)
     return names[: starts[-1]], starts

@@ -1,0 +1,98 @@
+"""From one document, which may be bytes or a file, to a string."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sklearn_lsh._utils.columns import is_missing, listed
+from sklearn_lsh._utils.files import decompressed, other_format_of, read_file
+
+# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Turns one document into a string."""
+
+    from_files: bool
+    encoding: str
+    decode_error: str
+    preprocessor: Any = None
+    #: Says so of the first document that could be decoded, and yet is no text.
+    doubts: list[str] = field(default_factory=list)
+
+    def read(self, document: Any, position: int) -> str:
+        """Give the text of a document; that of a missing one is empty."""
+        if is_missing(document):
+            return ""
+        text = self._text(document, position)
+        if self.preprocessor is not None and not isinstance(text := self.preprocessor(text), str):
+            raise ValueError(
+                f"preprocessor must return a string; for document {position} it gave "
+                f"{type(text).__name__}."
+            )
+        return text
+
+    def _text(self, document: Any, position: int) -> str:
+        if isinstance(document, str) and not self.from_files:
+            return document
+        if self.from_files and isinstance(document, str | bytes | os.PathLike):
+            return self._decode(read_file(document), f"The file {os.fsdecode(document)!r}")
+        if isinstance(document, bytes | bytearray | memoryview):
+            name = f"Document {position}"
+            return self._decode(decompressed(bytes(document), name), name)
+        advice = "it must be a file name" if self.from_files else "it must be str or bytes"
+        if isinstance(document, os.PathLike):
+            advice = "to read files, set input='filename'"
+        elif isinstance(document, Mapping):
+            advice = f"pass the one of its fields ({listed(list(document))}) that holds the text"
+        elif isinstance(document, set | frozenset | list | tuple | np.ndarray):
+            advice = "for collections of tokens, use analyzer='tokens'"
+        elif isinstance(document, int | float | np.number):
+            advice += ", so read or cast that column as strings"
+        raise ValueError(f"Document {position} is of type {type(document).__name__}; {advice}.")
+
+    def _decode(self, content: bytes, name: str) -> str:
+        marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+        other = other_format_of(content)
+        not_text = other and f"{name} is {other}, not text; extract or convert it first."
+        try:
+            text = content.decode(marked or self.encoding, self.decode_error)
+        except UnicodeDecodeError as error:
+            source = "its byte-order mark" if marked else "the encoding parameter"
+            raise ValueError(
+                not_text
+                or f"{name} is not valid {marked or self.encoding}, which {source} names: "
+                f"{error.reason} at byte {error.start}. Set encoding to the right one, or "
+                "decode_error to 'replace'."
+            ) from error
+        if self.decode_error == "strict" and _is_full_of_nuls(text[:4096]):
+            raise ValueError(
+                not_text
+                or f"{name} is full of NUL characters: it is binary, or UTF-16 or UTF-32 without "
+                "a byte-order mark. Set encoding to the right one, such as 'utf-16-le', or "
+                "decode_error to 'replace'."
+            )
+        if not_text and not self.doubts:
+            self.doubts.append(not_text)
+        return text
+
+
+def _is_full_of_nuls(text: str) -> bool:
+    """Spot unmarked UTF-16, which often passes for UTF-8 and would be read as single letters.
+
+    Half of it is NUL in Latin script. In Cyrillic or Arabic, only spaces and punctuation give one.
+    """
+    count = text.count("\0")
+    return 8 * count > len(text) or (count > 2 and 48 * count > len(text))
