@@ -15,6 +15,7 @@ from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.set_output import NumberedNames, restores_index
 from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain, validate_rows
 from sklearn_lsh.hashers import _codes
@@ -26,6 +27,7 @@ _MAX_ONEHOT_BITS = 32
 _BLOCK_COST = 3e6
 
 
+@restores_index
 class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     """Validation, seeding, threads and encodings around a family's ``_hash``."""
 
@@ -264,6 +266,14 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         # scikit-learn asks for all names whenever a notebook shows a fitted estimator.
         if self.encode == "onehot":
             check_size(self._n_features_out, MAX_NAMES, "names", "Lower n_bits or n_hashes.")
+        if isinstance(input_features, NumberedNames):
+            check_is_fitted(self)
+            if len(input_features) != self.n_features_in_:
+                raise ValueError(
+                    "input_features should have length equal to number of features "
+                    f"({self.n_features_in_}), got {len(input_features)}"
+                )
+            input_features = None
         return super().get_feature_names_out(input_features)
 
     def _check_parameters(self) -> None:
