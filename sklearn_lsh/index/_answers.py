@@ -133,6 +133,12 @@ def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:
     return np.where(best.sizes == k, np.append(sorted_values, 0.0)[best.starts[1:] - 1], np.inf)
 
 
+def verify_steps(n_candidates: np.ndarray, pair_cost: float, request: Request) -> np.ndarray:
+    """Count the steps to measure each query's candidates, and to sort those that are kept."""
+    kept = np.minimum(n_candidates, request.k or 16)
+    return n_candidates * pair_cost + _SORT_COST * kept * np.log2(kept + 1)
+
+
 def verify(
     metric: Metric,
     queries: Points,
@@ -148,8 +154,9 @@ def verify(
     """
     effort, pair_cost = np.zeros((pairs.n_queries, 3)), metric.pair_cost(points)
     effort[:, VERIFIED] = pairs.sizes
-    kept = np.minimum(effort[:, VERIFIED], request.k or 16)
-    effort[:, STEPS] = effort[:, VERIFIED] * pair_cost + _SORT_COST * kept * np.log2(kept + 1)
+    effort[:, STEPS] = verify_steps(effort[:, VERIFIED], pair_cost, request)
+    if screen:
+        pairs = metric.shortlist(queries, points, pairs, *request)
     if screen and (bounds := metric.screen(queries, points, pairs)) is not None:
         lower, upper = bounds
         cuts = kth_values(pairs, upper, request.k)[pairs.queries] if request.k else request.radius
