@@ -38,6 +38,8 @@ def unwrap(X: Any, name: str = "X") -> Any:
 
     Frames of pandas and polars, and the columns of polars, stay as they are.
     """
+    if type(X) in (list, tuple, np.ndarray):
+        return X
     if is_instance(X, "polars", "LazyFrame"):
         raise ValueError(f"{name} is a LazyFrame; call its collect() first.")
     if is_instance(X, "datasets", "DatasetDict", "IterableDatasetDict"):
@@ -86,6 +88,8 @@ def is_table(X: Any) -> bool:
 
 def is_column(X: Any) -> bool:
     """Tell whether ``X``, once unwrapped, is a column of one of the libraries."""
+    if type(X) in (list, tuple, np.ndarray):
+        return False
     is_series = is_instance(X, "pandas", "Series", "Index") or is_instance(X, "polars", "Series")
     return is_series or is_arrow(X)
 

@@ -119,6 +119,9 @@ class _Chunks(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
+    def fileno(self) -> int:
+        return self._file.fileno()
+
     def readinto(self, buffer: Any) -> int:
         self._rest = self._rest or memoryview(next(filter(None, self._chunks), b""))
         count = min(len(buffer), len(self._rest))

@@ -1,14 +1,23 @@
 """From whatever a user passes as ``X`` to rows that kernels can trust."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.utils.validation import check_array, validate_data
+from sklearn.utils.validation import validate_data
 
+from sklearn_lsh._utils.binarization import non_binary_value, warn_binarized
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks, weighted_blocks
 from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.matrices import (
+    LARGEST_EXACT,
+    RENUMBER,
+    check_conversion,
+    open_vectors,
+    to_numbers,
+)
 from sklearn_lsh._utils.rows import NO_VALUES, DenseRows, Rows, SparseRows, frozen, sparsify
 
 _BLOCK = 2**22
@@ -27,6 +36,8 @@ class Domain:
     dense: bool = True
     #: Values are compared for equality, so they must survive conversion to float64.
     symbols: bool = False
+    #: What every batch goes through once it is valid.
+    convert: Callable[[Rows], Rows] | None = None
 
 
 SETS = Domain(values=False, dense=False)
@@ -40,7 +51,7 @@ def validate_rows(
     estimator: Any, X: Any, domain: Domain, *, reset: bool, runner: Runner = SERIAL
 ) -> Rows:
     """Convert ``X``, and record (``reset``) or check its width and column names."""
-    matrix = _as_matrix(X, "X")
+    X, matrix = _as_matrix(X, "X")
     named = X if hasattr(X, "columns") else matrix
     unchanged = (  # The usual case, which spares a small query scikit-learn's slower check.
         not reset
@@ -50,51 +61,48 @@ def validate_rows(
     )
     if not unchanged:
         validate_data(estimator, named, reset=reset, skip_check_array=True)
-    return _matrix_rows(matrix, domain, "X", runner)
+    rows = _checked_rows(X, matrix, domain, "X", runner)
+    if reset and not domain.values:
+        warn_binarized(non_binary_value(matrix), estimator)
+    return rows
 
 
-def as_rows(X: Any, domain: Domain, name: str = "X") -> Rows:
-    """Convert ``X``, which is never changed. The rows may share its memory."""
-    return _matrix_rows(_as_matrix(X, name), domain, name, SERIAL)
+def as_rows(X: Any, domain: Domain, name: str = "X", metric: str | None = None) -> Rows:
+    """Convert ``X``, which is never changed. The rows may share its memory.
+
+    With ``metric``, warn if that loses the values.
+    """
+    X, matrix = _as_matrix(X, name)
+    rows = _checked_rows(X, matrix, domain, name, SERIAL)
+    if metric is not None and not domain.values:
+        warn_binarized(non_binary_value(matrix), metric, name)
+    return rows
 
 
-def _as_matrix(X: Any, name: str) -> Any:
-    """Give a numeric array or CSR matrix with at least one row and column."""
-    if type(X) in _CSR and X.data.dtype.kind in "biuf" and len(X.shape) == 2 and min(X.shape):
-        return X
+def _as_matrix(X: Any, name: str) -> tuple[Any, Any]:
+    """Give what holds the cells of ``X``, and those as a numeric array or CSR matrix."""
+    is_plain = type(X) in _CSR or type(X) is np.ndarray
+    if is_plain and X.dtype.kind in "biuf" and len(X.shape) == 2 and min(X.shape):
+        return X, X
+    matrix = X = open_vectors(X, name)
     if hasattr(X, "columns") and hasattr(X, "sparse"):
         all_zero_filled = all(dtype.fill_value == 0 for dtype in X.dtypes)
-        X = X.sparse.to_coo() if all_zero_filled else X.sparse.to_dense()
-    if sparse.issparse(X):
-        if X.ndim != 2:
-            raise ValueError(f"{name} has {X.ndim} dimension; Reshape your data to (1, -1).")
-        X = _to_csr(X, name)
-    elif type(X) is not np.ndarray or X.dtype.kind not in "biuf":
-        _refuse_text_and_sets(X, name)
-    is_plain = sparse.issparse(X) or (type(X) is np.ndarray and X.ndim == 2)
-    if is_plain and X.dtype.kind in "biuf" and min(X.shape) > 0:
-        return X
-    options = {"accept_sparse": "csr", "ensure_all_finite": False, "input_name": name}
-    X = check_array(X, **options)
-    return X if X.dtype.kind in "biuf" else check_array(X, dtype=np.float64, **options)
+        matrix = X.sparse.to_coo() if all_zero_filled else X.sparse.to_dense()
+    if sparse.issparse(matrix):
+        if matrix.ndim != 2:
+            raise ValueError(f"{name} has {matrix.ndim} dimension; Reshape your data to (1, -1).")
+        matrix = _to_csr(matrix, name)
+        X = matrix if sparse.issparse(X) else X
+        if matrix.dtype.kind in "biuf" and min(matrix.shape):
+            return X, matrix
+    return X, to_numbers(matrix, name)
 
 
-def _refuse_text_and_sets(X: Any, name: str) -> None:
-    first = X
-    for _ in range(3):
-        if isinstance(first, str | bytes):
-            raise ValueError(
-                f"{name} holds strings; turn text into sets with ShingleVectorizer first."
-            )
-        if isinstance(first, set | frozenset):
-            raise ValueError(
-                f"{name} holds Python sets, where a matrix is needed; convert them with "
-                "ShingleVectorizer('tokens') first."
-            )
-        if hasattr(first, "iloc") and len(first):
-            first = first.iloc[0]
-        elif isinstance(first, list | tuple | np.ndarray) and np.iterable(first) and len(first):
-            first = first[0]
+def _checked_rows(X: Any, matrix: Any, domain: Domain, name: str, runner: Runner) -> Rows:
+    rows = _matrix_rows(matrix, domain, name, runner)
+    if domain.values and not (X is matrix and matrix.dtype.char in "fd"):
+        check_conversion(X, matrix, name, domain.symbols)
+    return domain.convert(rows) if domain.convert else rows
 
 
 def _to_csr(X: Any, name: str) -> Any:
@@ -139,10 +147,9 @@ def _check_values(values: np.ndarray, domain: Domain, name: str) -> bool:
             f"Negative values in data: {name} holds {low}, but weights, counts and "
             "probabilities must be at least 0."
         )
-    if domain.symbols and values.dtype.kind in "iu" and max(-int(low), int(high)) > 2**53:
+    if domain.symbols and values.dtype.kind in "iu" and max(-int(low), int(high)) > LARGEST_EXACT:
         raise ValueError(
-            f"{name} holds integers beyond 2**53, which cannot be compared exactly; "
-            "renumber them, for instance with OrdinalEncoder."
+            f"{name} holds integers beyond 2**53, which cannot be compared exactly; {RENUMBER}"
         )
     return bool(low > 0)
 
