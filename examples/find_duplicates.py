@@ -2,89 +2,78 @@
 
 Each cluster starts with the file to keep. Below it stand its duplicates, each with the exact
 share of shingles that the two files have in common. No file is changed.
+
+This is the job of ``sklearn-lsh dedupe FOLDER --linkage greedy``, which can do more.
 """
 
 import argparse
 import os
 import sys
 import sysconfig
-from collections.abc import Iterator
 from pathlib import Path
 
+import joblib
 import numpy as np
-from scipy import sparse
-from tqdm import tqdm
 
-from sklearn_lsh import Deduplicator, ShingleVectorizer
-from sklearn_lsh.metrics import pairwise_distances
+from sklearn_lsh import ShingleVectorizer
+from sklearn_lsh.cli._terminal import printable, progress_bar, say
+from sklearn_lsh.dedup.streaming._corpus import Corpus
+from sklearn_lsh.dedup.streaming._inputs import walk
+from sklearn_lsh.dedup.streaming._near_duplicates import find_near_duplicates
+from sklearn_lsh.dedup.streaming._settings import Removals, Settings
+from sklearn_lsh.dedup.streaming.formats._text_files import TextFiles
+from sklearn_lsh.text._reading import Reader
 
-FILES_AT_A_TIME = 64
 INSTALLED = ("site-packages", "dist-packages")
 
 
 def skip(reason: Exception | str) -> None:
     """Report a file that is left out; the reason names it."""
-    tqdm.write(f"Skipped: {reason}", file=sys.stderr)
+    say(f"Skipped: {reason}")
 
 
-def walk(folder: Path, pattern: str) -> Iterator[Path]:
-    """List the files under a folder, except hidden ones and installed packages."""
-    for parent, folders, names in os.walk(folder, onerror=skip):
-        folders[:] = sorted(f for f in folders if f[0] != "." and f not in INSTALLED)
-        paths = (Path(parent, name) for name in sorted(names) if name[0] != ".")
-        yield from (path for path in paths if path.match(pattern))
-
-
-def list_files(paths: list[Path], pattern: str) -> list[Path]:
+def list_files(paths: list[Path], pattern: str) -> list[str]:
     """Give each file once: one that is reached by two names is not its own duplicate."""
-    files: dict[str, Path] = {}
-    for given in paths:
-        for path in walk(given, pattern) if given.is_dir() else [given]:
+    files: dict[str, str] = {}
+    for given in map(str, paths):
+        found = (path for path in walk(given, skip, INSTALLED) if Path(path).match(pattern))
+        for path in found if os.path.isdir(given) else [given]:
             if os.path.isfile(path):
                 files.setdefault(os.path.realpath(path), path)
             else:
-                skip(f"{str(path)!r} is not a regular file that can be opened.")
+                skip(f"{path!r} is not a regular file that can be opened.")
     return list(files.values())
 
 
-def shingle(vectorizer: ShingleVectorizer, files: list[Path]) -> Iterator[tuple]:
-    """Give groups of files with their sets, leaving out any that cannot be read."""
-    try:
-        yield files, vectorizer.transform(files)
-    except (OSError, ValueError) as error:
-        if len(files) == 1:
-            skip(error)
-        else:
-            for file in files:
-                yield from shingle(vectorizer, [file])
+def find(files: list[str], options: argparse.Namespace) -> tuple[Removals, int]:
+    """Give the duplicates, and the number of files that could be read."""
+    reader, skipped = Reader(True, options.encoding, options.decode_error, None), set()
 
+    def read(path: str) -> str | None:
+        try:
+            return None if path in skipped else reader.read(path, 0)
+        except (OSError, ValueError) as error:
+            skipped.add(path)
+            return skip(error)
 
-def read(vectorizer: ShingleVectorizer, files: list[Path]) -> tuple[list[Path], sparse.csr_matrix]:
-    readable, parts = [], [vectorizer.transform([])]
-    with tqdm(total=len(files), desc="Reading", unit="file") as bar:
-        for first in range(0, len(files), FILES_AT_A_TIME):
-            batch = files[first : first + FILES_AT_A_TIME]
-            for group, sets in shingle(vectorizer, batch):
-                readable += group
-                parts.append(sets)
-            bar.update(len(batch))
-    return readable, sparse.vstack(parts, format="csr")
-
-
-def print_clusters(files: list[Path], sets: sparse.csr_matrix, labels: np.ndarray) -> None:
-    sizes = np.bincount(labels)
-    members = np.split(np.argsort(labels, kind="stable"), np.cumsum(sizes)[:-1])
-    for kept, *others in (rows for rows in members if len(rows) > 1):
-        print(f"keep   {files[kept]}")
-        distances = pairwise_distances(sets[kept], sets[others])[0]
-        for row, distance in zip(others, distances, strict=True):
-            # Only equal sets show as 1.000.
-            print(f"{min(1 - distance, 0.999) if distance else 1:.3f}  {files[row]}")
-        print()
-    print(
-        f"Files read: {len(files):,}. Clusters: {(sizes > 1).sum():,}. "
-        f"Near-duplicates: {len(files) - len(sizes):,}."
+    corpus = Corpus([], [TextFiles(files, read)], joblib.cpu_count(), progress_bar)
+    # With greedy linkage each duplicate is similar to the kept file itself, not through a chain.
+    settings = Settings(
+        options.threshold, linkage="greedy", analyzer=options.analyzer, size=options.size
     )
+    return find_near_duplicates(corpus, settings), len(files) - len(skipped)
+
+
+def print_clusters(files: list[str], found: Removals, n_read: int) -> None:
+    order = np.argsort(found.kept, kind="stable")
+    clusters = np.split(order, np.unique(found.kept[order], return_index=True)[1])[1:]
+    for cluster in clusters:
+        print(f"keep   {printable(files[found.kept[cluster[0]]])}")
+        for row, similarity in zip(found.rows[cluster], found.similarity[cluster], strict=True):
+            # Only equal sets show as 1.000.
+            print(f"{min(similarity, 0.999) if similarity < 1 else 1:.3f}  {printable(files[row])}")
+        print()
+    print(f"Files read: {n_read:,}. Clusters: {len(clusters):,}. Near-duplicates: {len(order):,}.")
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -138,14 +127,11 @@ def main() -> None:
 
     paths = options.paths or [Path(sysconfig.get_path("stdlib"))]
     pattern = options.pattern or ("*" if options.paths else "*.py")
-    files, sets = read(vectorizer, list_files(paths, pattern))
-    if not files:
-        sys.exit(f"There is no readable file in {', '.join(map(str, paths))}.")
-    # With greedy linkage each duplicate is similar to the kept file itself, not through a chain.
-    found = Deduplicator(
-        options.threshold, linkage="greedy", random_state=0, n_jobs=-1, verbose=True
-    ).fit(sets)
-    print_clusters(files, sets, found.labels_)
+    files = list_files(paths, pattern)
+    found, n_read = find(files, options)
+    if not n_read:
+        sys.exit(printable(f"There is no readable file in {', '.join(map(str, paths))}."))
+    print_clusters(files, found, n_read)
 
 
 if __name__ == "__main__":

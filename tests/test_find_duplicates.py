@@ -1,4 +1,4 @@
-"""The README's main job."""
+"""The example script for a folder of documents."""
 
 import runpy
 import sys

@@ -1,0 +1,1 @@
+"""The command ``sklearn-lsh``. Nothing here is for import."""

@@ -1,0 +1,65 @@
+"""The entry point, which turns any failure into a message and an exit status."""
+
+import contextlib
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+
+from sklearn_lsh.cli._arguments import parse_arguments
+from sklearn_lsh.cli._terminal import say
+
+
+class _Stopped(KeyboardInterrupt):
+    """A signal that ends the command as Ctrl-C does, so that partial output is removed."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and give its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    options = parse_arguments(arguments)
+    try:
+        with _stopping_cleanly():
+            from sklearn_lsh.cli._dedupe import dedupe
+
+            dedupe(options)
+            sys.stdout.flush()
+    except KeyboardInterrupt as stop:
+        say("Stopped.")
+        return 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
+    except BrokenPipeError:  # The reader, such as `head`, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (OSError, ValueError, MemoryError) as error:
+        say(f"sklearn-lsh: error: {_describe(error)}")
+        return 1
+    return 0
+
+
+def _describe(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory."
+    if isinstance(error, OSError) and error.strerror:
+        place = "" if error.filename is None else f"{error.filename}: "
+        return f"{place}{error.strerror}."
+    return str(error)
+
+
+@contextlib.contextmanager
+def _stopping_cleanly() -> Iterator[None]:
+    def stop(number: int, frame: object) -> None:
+        raise _Stopped(number)
+
+    names = ("SIGTERM", "SIGHUP") if threading.current_thread() is threading.main_thread() else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    # A signal that is ignored, as under nohup, stays so.
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
+    for number in numbers:
+        signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)

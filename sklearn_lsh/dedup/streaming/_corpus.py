@@ -1,0 +1,141 @@
+"""Several sources as one run of records, numbered from 0."""
+
+import contextlib
+from bisect import bisect_right
+from collections.abc import Callable, Generator, Iterator
+from itertools import accumulate
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sklearn_lsh.dedup.streaming._pipeline import Progress, in_order, no_progress
+from sklearn_lsh.dedup.streaming.formats._source import Batch, Records, Source
+
+Result = TypeVar("Result")
+
+
+class Corpus:
+    """The records that are only compared against, and then those of the inputs."""
+
+    def __init__(
+        self,
+        against: list[Source],
+        inputs: list[Source],
+        n_threads: int = 1,
+        progress: Progress = no_progress,
+    ) -> None:
+        self.against, self.inputs, self.sources = against, inputs, against + inputs
+        self.n_threads, self.progress = n_threads, progress
+        self._firsts = [0]
+
+    @property
+    def n_rows(self) -> int:
+        """The records that the last scans met."""
+        return self._firsts[-1]
+
+    @property
+    def n_against(self) -> int:
+        """The number of the first record of the inputs."""
+        return self._firsts[len(self.against)]
+
+    def scan(
+        self,
+        function: Callable[[Records], Result],
+        label: str | None,
+        sources: list[Source] | None = None,
+    ) -> Generator[Result, None, None]:
+        """Apply a function to each batch of all the sources or of some, with a bar if labelled."""
+        sources = self.sources if sources is None else sources
+
+        def work(batch: Batch) -> tuple[int, np.ndarray | None, Result]:
+            records = batch.parse()
+            return len(records.texts), records.spans, function(records)
+
+        for source in sources:
+            source.restart()
+        for source, (n_rows, spans, result) in self._run(work, label, sources, _scans):
+            source.note(n_rows, spans)
+            yield result
+        self._firsts = [0, *accumulate(source.n_rows for source in self.sources)]
+
+    def fetch(
+        self,
+        function: Callable[[Records], Result],
+        label: str,
+        rows: np.ndarray,
+        with_ids: bool = False,
+    ) -> Iterator[Result]:
+        """Apply a function to each batch of the records with some sorted numbers."""
+        parts = np.split(rows, rows.searchsorted(self._firsts[1:-1]))
+        own = {
+            source: part - first
+            for source, part, first in zip(self.sources, parts, self._firsts[:-1], strict=True)
+            if len(part)
+        }
+        results = self._run(
+            lambda batch: function(batch.parse()),
+            label if own else None,
+            list(own),
+            lambda source: source.fetch(own[source], with_ids),
+        )
+        return (result for _, result in results)
+
+    def _run(
+        self,
+        work: Callable[[Batch], Result],
+        label: str | None,
+        sources: list[Source],
+        batches_of: Callable[[Source], Iterator[Batch]],
+    ) -> Iterator[tuple[Source, Result]]:
+        def tasks() -> Iterator[tuple[Source, int, Batch]]:
+            for source, start in zip(sources, starts, strict=False):
+                yield from map(lambda batch: (source, start, batch), batches_of(source))  # noqa: C417
+
+        def run(task: tuple[Source, int, Batch]) -> tuple[Source, int, Result]:
+            source, start, batch = task
+            return source, start + batch.position, work(batch)
+
+        starts = [0, *accumulate(source.size for source in sources)]
+        results = in_order(run, tasks(), lambda task: task[2].weight, self.n_threads)
+        progress = self.progress if label else no_progress
+        with progress(label or "", starts[-1], "B") as advance, contextlib.closing(results):
+            for source, position, result in results:
+                advance(position)
+                yield source, result
+            advance(starts[-1])
+
+    def first_texts(self) -> Any:
+        """Give the texts of the inputs' first batch."""
+        for source in self.inputs:
+            for batch in source.scan():
+                return batch.parse().texts
+        return []
+
+    def rows_of_inputs(self) -> list[slice]:
+        """Give the numbers of each input's records."""
+        firsts = self._firsts[len(self.against) :]
+        return list(map(slice, firsts, firsts[1:]))
+
+    def locate(self, row: int) -> tuple[str, int | None]:
+        """Give a record's file, and its row there from 1 unless it is the whole file."""
+        at = bisect_right(self._firsts, row) - 1
+        return self.sources[at].locate(row - self._firsts[at])
+
+    def check_unchanged(self) -> None:
+        """Refuse to go on if a file is not as it was."""
+        for source in self.sources:
+            source.check_unchanged()
+
+    @contextlib.contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Name a change to a file during some work, also as the cause of any other error."""
+        try:
+            yield
+        except Exception:
+            self.check_unchanged()
+            raise
+        self.check_unchanged()
+
+
+def _scans(source: Source) -> Iterator[Batch]:
+    return source.scan()

@@ -1,0 +1,162 @@
+"""What the job needs of a format: read all records, read some again, and copy the rest."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+#: The bytes in a batch. Its text and its shingles then fit the processor's cache.
+BATCH_BYTES = 2**21
+#: The most bytes in one record. A longer one is nearly always a file in another format.
+MAX_RECORD_BYTES = 2**26
+
+
+class InputError(ValueError):
+    """A fault of the input or the options, with a message that is meant for the user."""
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read files. None means that the file itself tells."""
+
+    format: str | None = None
+    column: str | None = None
+    id_column: str | None = None
+    encoding: str | None = None
+    #: Whether a file may lack the named columns, as one that is only compared against may.
+    lenient: bool = False
+    warn: Callable[[str], None] = lambda message: None
+
+
+class Records(NamedTuple):
+    """Consecutive or chosen records of one source."""
+
+    #: A list of strings and None, or an Arrow array of strings.
+    texts: Any
+    #: The values of the id column, if they were asked for and there is one.
+    ids: list[Any] | None = None
+    #: The first byte of each record and the byte after it, in formats that are made of lines.
+    spans: np.ndarray | None = None
+
+
+class Batch(NamedTuple):
+    """Records that are yet to be parsed, which any thread may do."""
+
+    parse: Callable[[], Records]
+    #: The bytes of memory that the records take.
+    weight: int
+    #: The stored bytes of the source up to here.
+    position: int
+
+
+class Source(ABC):
+    """Records that are numbered from 0, and can be read more than once."""
+
+    #: The stored bytes.
+    size: int
+    #: The name of the column of text.
+    column: str | None = None
+    #: The records that the first reading has met.
+    n_rows = 0
+
+    @abstractmethod
+    def scan(self) -> Iterator[Batch]:
+        """Read every record."""
+
+    def restart(self) -> None:
+        """Forget what an earlier scan found."""
+        self.n_rows = 0
+
+    def note(self, n_rows: int, spans: np.ndarray | None) -> None:
+        """Take note of the next records of a scan."""
+        self.n_rows += n_rows
+
+    @abstractmethod
+    def fetch(self, rows: np.ndarray, with_ids: bool) -> Iterator[Batch]:
+        """Read some records again, in rising order."""
+
+    @abstractmethod
+    def locate(self, row: int) -> tuple[str, int | None]:
+        """Give a record's file, and its row there from 1 unless it is the whole file."""
+
+    @abstractmethod
+    def check_unchanged(self) -> None:
+        """Refuse to go on if a file is not as it was."""
+
+
+class RecordFile(Source):
+    """One file of many records."""
+
+    compression: str | None
+
+    def __init__(self, path: str, options: ReadOptions) -> None:
+        self.path, self.options = path, options
+        self.size, self._stamp = os.path.getsize(path), stamp_of(path)
+        self.id_column: str | None = None
+
+    def locate(self, row: int) -> tuple[str, int | None]:
+        return self.path, row + 1
+
+    def check_unchanged(self) -> None:
+        if stamp_of(self.path) != self._stamp:
+            raise changed(self.path)
+
+    @abstractmethod
+    def copy(self, keep: np.ndarray, write: Callable[[Any], Any]) -> Iterator[int]:
+        """Write the file with only the marked records, giving the stored bytes read so far."""
+
+
+def stamp_of(path: str) -> int:
+    """Give a number that any change to a file changes. No program can set the time of change."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return 0
+    return hash((status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def changed(path: str) -> InputError:
+    """Say that a file is not what an earlier pass read."""
+    return InputError(
+        f"{path} changed while it was being read, so nothing was written. Run the command again "
+        "when no other program is writing to it."
+    )
+
+
+def too_long(place: str) -> InputError:
+    """Say that a record is past the limit."""
+    return InputError(
+        f"{place}: a record may have at most {MAX_RECORD_BYTES // 2**20} MiB. Split it, or check "
+        "that the file is in the format that its name says."
+    )
+
+
+def batch_slices(sizes: np.ndarray) -> Iterator[slice]:
+    """Cut records of these sizes into batches. A long record does not share one."""
+    ends, first = np.cumsum(sizes + 64), 0
+    while first < len(sizes):
+        limit = ends[first] - sizes[first] + BATCH_BYTES
+        last = max(int(np.searchsorted(ends, limit)), first + 1)
+        yield slice(first, last)
+        first = last
+
+
+def beginnings(texts: Any, length: int) -> list[str | None]:
+    """Give the first characters of each text of :class:`Records`."""
+    if isinstance(texts, list):
+        return [text and text[:length] for text in texts]
+    import pyarrow.compute
+
+    return pyarrow.compute.utf8_slice_codeunits(texts, 0, length).to_pylist()
+
+
+def count_characters(texts: Any) -> np.ndarray:
+    """Give the length of each text of :class:`Records`."""
+    if isinstance(texts, list):
+        return np.array([len(text or "") for text in texts], dtype=np.int32)
+    import pyarrow.compute
+
+    return np.asarray(pyarrow.compute.utf8_length(texts).fill_null(0), dtype=np.int32)
