@@ -1,6 +1,5 @@
 """From partitions to shards: one metric and one plan, sized on the whole corpus."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,18 +8,13 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, stack_rows, starts_of
 from sklearn_lsh.dask._partitions import Reader, common_width
-from sklearn_lsh.dask._shards import Search, Shards, build_shard
+from sklearn_lsh.dask._shards import Shards, build_shard
 from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
-from sklearn_lsh.index._answers import Answers, Request
-from sklearn_lsh.index._plan import Budget, Plan
+from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import build_index
-from sklearn_lsh.planning._sample import reaches
-
-_N_TRIALS = 256
-_MOST_DOUBLINGS = 4
 
 
 def build_shards(
@@ -43,10 +37,7 @@ def build_shards(
     numbers = np.flatnonzero(sizes).tolist()
     indexes = hold((task(build_shard, held[n], *settings) for n in numbers), runner.verbose)
     finish(indexes)
-    shards = Shards(dict(zip(numbers, indexes, strict=True)), offsets)
-    if plan.budgets and len(numbers) > 1:
-        own = choose_rows(seed, "trials", len(shards), _N_TRIALS)
-        plan = _confirm(shards, plan, hold([_gather(held, offsets, own)]), own, runner.quiet)
+    shards = Shards(dict(zip(numbers, indexes, strict=True)), offsets, metric)
     return shards, metric, plan, width
 
 
@@ -75,33 +66,3 @@ def _plan(
 ) -> tuple[Metric, Plan]:
     metric = metric.fitted(sample)
     return metric, build_index(metric, sample, parameters, seed, runner.quiet).plan
-
-
-def _confirm(
-    shards: Shards, plan: Plan, queries: list[Task], own: np.ndarray, runner: Runner
-) -> Plan:
-    """Measure each budget on the real shards, and double it until it reaches the recall.
-
-    A partition of sorted data is far denser around its own queries than a sample is. A budget
-    that cannot be mended is dropped, so that its k is searched by a larger one, or exactly.
-    """
-    assert plan.recall
-
-    def distances(k: int, trial: Plan) -> np.ndarray:
-        found: Answers = fetch(shards.search(queries, Search(Request(k), trial, runner), False))[0]
-        return found.without_self(own, k - 1).distances.reshape(len(own), k - 1)
-
-    truth = distances(min(plan.budgets[-1].k, len(shards)), Plan())
-    confirmed: list[tuple[Budget, float]] = []
-    for budget in plan.budgets:
-        k = min(budget.k, len(shards))
-        for _ in range(_MOST_DOUBLINGS + 1):
-            found = distances(k, replace(plan, budgets=(budget,)))
-            recalls = (found <= truth[:, k - 2, None] * (1 + 1e-12)).mean(axis=1)
-            if reaches(recalls, plan.recall):
-                confirmed.append((budget, float(recalls.mean())))
-                break
-            budget = budget._replace(count=2 * budget.count, share=min(2 * budget.share, 1.0))
-    if not confirmed:
-        return Plan()
-    return replace(plan, budgets=tuple(b for b, _ in confirmed), expected_recall=confirmed[0][1])

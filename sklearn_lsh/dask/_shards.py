@@ -1,18 +1,19 @@
 """One index for each partition, searched together under global row numbers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import dask
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
-from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.pairs import NO_ROWS, Pairs
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
 from sklearn_lsh.index._answers import Answers, Request, merge
 from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._lsh_tables import falls_short
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric, Points
 
@@ -21,7 +22,7 @@ _FAN_IN = 16
 
 
 class Search(NamedTuple):
-    """What to ask of each shard. The plan is the one it was built by, but for its budgets."""
+    """What to ask of each shard. The plan is the one it was built by, or the exact one."""
 
     request: Request
     plan: Plan
@@ -32,11 +33,11 @@ class Search(NamedTuple):
         """Whether tables are asked for k neighbours, and give only those that they have.
 
         Most partitions hold nothing near a query. If each made up its k by an exact search, as
-        one machine does, the tables would save nothing.
+        one machine does, the tables would save nothing. So their stopping rule judges the
+        answer from all partitions.
         """
-        if self.plan.algorithm != "tables" or not self.request.k:
-            return False
-        return self.plan.recall is None or self.plan.budget(self.request.k) is not None
+        is_served = self.plan.recall is None or self.plan.k > 0
+        return self.plan.algorithm == "tables" and self.request.k > 0 and is_served
 
 
 def build_shard(rows: Rows, metric: Metric, plan: Plan, runner: Runner) -> Index:
@@ -51,6 +52,7 @@ class Shards:
     indexes: dict[int, Task]
     #: The first global row of each partition, and the number of rows as the last.
     offsets: np.ndarray
+    metric: Metric
 
     def __len__(self) -> int:
         return int(self.offsets[-1])
@@ -65,7 +67,8 @@ class Shards:
         found = hold(self._search(blocks, search), verbose)
         if not search.may_fall_short:
             return found
-        shorts = [task(_short_of, answers, search.request.k) for answers in found]
+        given = shared(search), shared(self.metric)
+        shorts = hold(task(_short_of, *each, *given) for each in zip(blocks, found, strict=True))
         numbers = np.flatnonzero(fetch(task(len, short) for short in shorts)).tolist()
         again = [blocks[number][shorts[number]] for number in numbers]
         exact = self._search(again, search._replace(plan=Plan()))
@@ -90,7 +93,7 @@ class Shards:
 
 
 class _CandidatesOnly(Index):
-    """An index that leaves a query with few candidates short of k."""
+    """An index that gives only what its tables found."""
 
     def search_block(self, queries: Points, request: Request, complete: bool = False) -> Answers:
         return super().search_block(queries, request, complete)
@@ -104,12 +107,15 @@ def _search_shard(index: Index, first: int, queries: Rows | None, search: Search
     if queries is None or not len(queries):
         return Answers.none(0)
     request, plan, runner = search
-    method = replace(index.method, plan=plan) if index.method and plan.coder else None
+    method = index.method if plan.coder else None
     kind = _CandidatesOnly if search.may_fall_short else Index
     request = request._replace(k=min(request.k, len(index)))
     answers = kind(index.exact, method).search(queries, request, runner)
     return answers._replace(pairs=Pairs(answers.pairs.starts, answers.pairs.rows + first))
 
 
-def _short_of(answers: Answers, k: int) -> np.ndarray:
-    return np.flatnonzero(answers.pairs.sizes < k)
+def _short_of(queries: Rows | None, answers: Answers, search: Search, metric: Metric) -> np.ndarray:
+    if queries is None or not len(queries):
+        return NO_ROWS
+    is_short = falls_short(search.plan, metric, queries, answers, search.request.k)
+    return np.flatnonzero(is_short)

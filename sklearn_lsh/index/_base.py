@@ -43,6 +43,10 @@ class SearchMethod:
         answers.effort[:, STEPS] += steps
         return answers
 
+    def falls_short(self, queries: Points, answers: Answers, k: int) -> np.ndarray:
+        """Mark the queries whose k nearest rows are left to the exact search after all."""
+        return answers.pairs.sizes < k
+
     def search_one(self, row: Rows, request: Request) -> Answers | None:
         """Answer a single query by a short cut that counts no effort, or else give None."""
         return None

@@ -12,7 +12,7 @@ from sklearn.base import clone
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers import _codes
-from sklearn_lsh.hashers._adapter import as_ours, check_contract, configure
+from sklearn_lsh.hashers._adapter import as_ours, check_contract, check_suits, configure
 from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.index._interleaved_codes import STRIDE
 from sklearn_lsh.metrics._base import Metric
@@ -22,11 +22,7 @@ from sklearn_lsh.theory._banding import any_of, tries_needed
 def check_hasher(hasher: Any, metric: Metric, metric_name: Any) -> None:
     """Refuse an object that is no hasher, and one of ours that does not suit the metric."""
     check_contract(hasher)
-    if not as_ours(hasher)._suits(metric):
-        raise ValueError(
-            f"{hasher!r} does not suit metric={metric_name!r}: its collisions follow another "
-            "distance. Leave hasher=None to get one that does."
-        )
+    check_suits(hasher, metric, metric_name)
 
 
 @dataclass(frozen=True)
@@ -97,16 +93,16 @@ class Coder:
         """Give the chance that one code agrees, for all pairs."""
         return np.asarray(self.hasher.collision_probability(queries.to_matrix(), rows.to_matrix()))
 
-    def least_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
-        """Give the chance that one code agrees, at worst, for a row within ``radius``."""
+    def least_agreement(self, queries: Rows, metric: Metric, radius: Any) -> np.ndarray:
+        """Give the chance that one code agrees, at worst, for a row within each query's radius."""
         if self.envelope is not None:
             least = np.append(self.envelope[1], 0.0)[np.searchsorted(self.envelope[0], radius)]
         else:
             reach = metric.reach(radius)
             least = self.hasher._after_shortening(self.hasher._least_agreement(queries, reach))
-        return np.minimum(np.maximum(least, np.zeros(len(queries))), 1.0)
+        return np.minimum(np.fmax(least, np.zeros(len(queries))), 1.0)
 
-    def least_bit_agreement(self, queries: Rows, metric: Metric, radius: float) -> np.ndarray:
+    def least_bit_agreement(self, queries: Rows, metric: Metric, radius: Any) -> np.ndarray:
         """The same for one bit of a sketch."""
         least = self.least_agreement(queries, metric, radius)
         return least if self._ours._code_bits == 1 else (1 + least) / 2
@@ -121,11 +117,11 @@ class Coder:
         """
         return int(self._ours._is_dependent)
 
-    def table_recall(self, agreement: Any, K: int, L: int) -> Any:
+    def table_recall(self, agreement: Any, K: Any, L: Any) -> Any:
         """Give the chance, at worst, that a pair with this agreement shares a key."""
         counted = L - self._spare_tables
         # The bound for a single key holds under any dependence.
-        return np.maximum(any_of(agreement**K, counted) if counted else 0, 1 - K * (1 - agreement))
+        return np.maximum(any_of(agreement**K, counted) * (counted > 0), 1 - K * (1 - agreement))
 
     def tables_needed(self, agreement: float, K: Any, recall: float) -> Any:
         """Give the least L at which :meth:`table_recall` reaches ``recall``."""
@@ -133,14 +129,22 @@ class Coder:
         return np.where(1 - K * (1 - agreement) >= recall, 1.0, needed)
 
 
-@functools.lru_cache(maxsize=4096)
-def _binomial_quantile(n: int, chance: float, level: float) -> int:
-    return min(int(np.searchsorted(bdtr(np.arange(n + 1), n, chance), level)), n)
+_GRID = 1024
+
+
+@functools.lru_cache(maxsize=64)
+def _binomial_quantiles(n: int, level: float) -> np.ndarray:
+    """Give the quantile for each of ``_GRID + 1`` even steps of the chance, by bisection."""
+    chances, low, high = np.linspace(0, 1, _GRID + 1), np.full(_GRID + 1, -1), np.full(_GRID + 1, n)
+    for _ in range(n.bit_length() + 1):
+        middle = (low + high + 1) // 2
+        is_enough = bdtr(middle, n, chances) >= level
+        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
+    return high
 
 
 def bits_allowed(agreement: np.ndarray, n_bits: int, recall: float) -> np.ndarray:
     """Give the distance that a sketch stays within, with probability ``recall``."""
     # Dependent bits vary less than a binomial, so only its upper quantiles are safe for them.
     recall = max(recall, 0.75)
-    chances, which = np.unique(np.ceil((1 - agreement) * 1024) / 1024, return_inverse=True)
-    return np.array([_binomial_quantile(n_bits, chance, recall) for chance in chances])[which]
+    return _binomial_quantiles(n_bits, recall)[np.ceil((1 - agreement) * _GRID).astype(np.int64)]

@@ -146,15 +146,17 @@ class Index(Searchable):
         return np.flatnonzero(self.method.tables.colliding() | unserved)
 
     def search_block(self, queries: Points, request: Request, complete: bool = True) -> Answers:
-        """Answer a few queries. Unless ``complete``, one with few candidates stays short of k."""
+        """Answer a few queries. Unless ``complete``, tables give only what they found.
+
+        The caller then applies their stopping rule, once it has the answers from all its rows.
+        """
         if self.method is None or not (served := self.method.serves(queries, request)).any():
             return self.exact.search(queries, request)
         chosen = np.flatnonzero(served)
-        first = self.method.search(
-            queries if len(chosen) == len(served) else queries[chosen], request
-        )
-        if complete and request.k:
-            served[chosen] = first.pairs.sizes >= request.k
+        own = queries if len(chosen) == len(served) else queries[chosen]
+        first = self.method.search(own, request)
+        if request.k and (complete or not isinstance(self.method, LSHTables)):
+            served[chosen] = ~self.method.falls_short(own, first, request.k)
         if served.all():
             return first
         left_over = np.flatnonzero(~served)

@@ -2,7 +2,8 @@
 
 Table ``t`` is the sorted ``entries[t]``: one word for each row, with a 32-bit key above the row's
 number. Keys are uniform, so a look-up is an interpolation search. Where it pays, a b-bit sketch
-of the same codes filters the candidates.
+of the same codes filters the candidates. Planned tables hand a query to the exact search if rows
+as far as those that it found would be missed too often.
 """
 
 from collections.abc import Iterator
@@ -19,18 +20,21 @@ from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.radix import group_by_bits
 from sklearn_lsh._utils.rows import Rows, aligned_zeros, frozen, like
 from sklearn_lsh._utils.state import stored_array
-from sklearn_lsh.index._answers import Answers, Request, select
+from sklearn_lsh.index._answers import STEPS, Answers, Request, select
 from sklearn_lsh.index._base import HashedMethod
-from sklearn_lsh.index._binary_ivf import keep_nearest, sketch_distances
-from sklearn_lsh.index._coder import bits_allowed
+from sklearn_lsh.index._coder import Coder, bits_allowed
+from sklearn_lsh.index._hamming_scan import sketch_distances
 from sklearn_lsh.index._interleaved_codes import STRIDE
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index._stopping_rule import Shortlist, bit_recall, is_few, verify_in_rounds
 from sklearn_lsh.metrics._base import Metric, Points
 
 MAX_ROWS = 2**32 - 1
 _ROW, _ONE = np.uint64(MAX_ROWS), np.uint64(1)
 #: The digits of a key from the lowest, as the bits above each and the bits in it.
 _DIGITS = ((21, 11), (10, 11), (0, 10))
+#: The stopping rule looks at so many of a query's neighbours.
+_RULE_RANKS = 5
 _UNCOUNTED = np.empty((0, 3))
 
 
@@ -171,6 +175,32 @@ def split_recall(recall: float, filtered: bool) -> tuple[float, float]:
     return recall / of_filter, of_filter
 
 
+def table_recalls(
+    coder: Coder, metric: Metric, queries: Rows, distances: np.ndarray, K: Any, L: Any
+) -> np.ndarray:
+    """Give each query's expected recall, at worst, from the sorted distances of its neighbours.
+
+    A few of them stand for the nearer ones. The result has a row for each K and L, if many.
+    """
+    k = distances.shape[1]
+    ends = np.unique(np.ceil(np.linspace(0, k, _RULE_RANKS + 1)).astype(np.int64))
+    return sum(
+        coder.table_recall(coder.least_agreement(queries, metric, distances[:, end - 1]), K, L) * n
+        for end, n in zip(ends[1:], np.diff(ends) / k, strict=True)
+    )
+
+
+def falls_short(plan: Plan, metric: Metric, queries: Rows, answers: Answers, k: int) -> np.ndarray:
+    """Apply the stopping rule of tables. Those that the user set need only find k rows."""
+    is_short = answers.pairs.sizes < k
+    if plan.recall is None or is_short.all():
+        return is_short
+    assert plan.coder
+    distances = answers.distances.take(answers.pairs.starts[:-1, None] + np.arange(k), mode="clip")
+    recalls = table_recalls(plan.coder, metric, queries, distances, plan.K, plan.L)
+    return is_short | (recalls < plan.recall)
+
+
 @dataclass(frozen=True, eq=False)
 class LSHTables(HashedMethod):
     """Proposes the rows that share a key with the query."""
@@ -218,7 +248,7 @@ class LSHTables(HashedMethod):
         if self.plan.recall is None:
             return super().serves(queries, request)
         if request.k:
-            return np.full(len(queries), self.plan.budget(request.k) is not None)
+            return np.full(len(queries), self.plan.k > 0 and is_few(request.k, len(self.points)))
         least = self.coder.least_agreement(queries.rows, self.metric, request.radius)
         needed, _ = split_recall(self.plan.recall, self.plan.filtered)
         return self.coder.table_recall(least, self.plan.K or 1, self.L) >= needed - 1e-12
@@ -235,7 +265,12 @@ class LSHTables(HashedMethod):
         if not request.k <= len(pairs.rows) <= 1024:  # Past that, the metric's bounds pay.
             return None
         distances = self.metric.distances(query, self.points, pairs)
-        return Answers(*select(pairs, distances, request), _UNCOUNTED)
+        answers = Answers(*select(pairs, distances, request), _UNCOUNTED)
+        is_planned = request.k and self.plan.recall is not None
+        return None if is_planned and self.falls_short(query, answers, request.k)[0] else answers
+
+    def falls_short(self, queries: Points, answers: Answers, k: int) -> np.ndarray:
+        return falls_short(self.plan, self.metric, queries.rows, answers, k)
 
     def _serves_one(self, query: Points, request: Request) -> bool:
         is_served, coder, is_general = bool(self.serves(query, request)[0]), self.coder, True
@@ -264,13 +299,31 @@ class LSHTables(HashedMethod):
         for group, pairs, bits in self.collisions(queries.rows):
             steps[group] += pairs.sizes * (LIST_COST + FILTER_COST * self.plan.filtered)
             if self.plan.filtered:
-                pairs = self._filter(queries[group], pairs, bits, request)
+                recall = split_recall(self.plan.recall or 1.0, True)[1]
+                cuts = self._bits_allowed(queries[group], request.radius, recall)
+                pairs = pairs.where(bits <= cuts[pairs.queries])
             yield pairs
 
-    def _filter(self, queries: Points, pairs: Pairs, bits: np.ndarray, request: Request) -> Pairs:
-        n_bits = min(self.coder.n_hashes, FILTER_BITS)
-        if budget := self.plan.budget(request.k):
-            return keep_nearest(pairs, bits, budget.count, n_bits)
-        least = self.coder.least_bit_agreement(queries.rows, self.metric, request.radius)
-        cuts = bits_allowed(least, n_bits, split_recall(self.plan.recall or 1.0, True)[1])
-        return pairs.where(bits <= cuts[pairs.queries])
+    def search(self, queries: Points, request: Request) -> Answers:
+        if not (request.k and self.plan.filtered):
+            return super().search(queries, request)
+        parts = [
+            self._filtered_nearest(queries[group], pairs, bits, request.k)
+            for group, pairs, bits in self.collisions(queries.rows)
+        ]
+        answers = Answers.stack(parts)
+        answers.effort[:, STEPS] += self.coder.cost(queries.rows) + LOOKUP_COST * self.L
+        return answers
+
+    def _filtered_nearest(self, queries: Points, pairs: Pairs, bits: np.ndarray, k: int) -> Answers:
+        shortlist = Shortlist(self.metric, queries, self.points, k)
+        shortlist.steps[:] += pairs.sizes * (LIST_COST + FILTER_COST)
+        recall = bit_recall(bit_recall(self.plan.recall or 1.0))
+        verify_in_rounds(
+            shortlist, pairs, bits, lambda: self._bits_allowed(queries, shortlist.radii, recall)
+        )
+        return shortlist.answers()
+
+    def _bits_allowed(self, queries: Points, radii: Any, recall: float) -> np.ndarray:
+        least = self.coder.least_bit_agreement(queries.rows, self.metric, radii)
+        return bits_allowed(least, min(self.coder.n_hashes, FILTER_BITS), recall)

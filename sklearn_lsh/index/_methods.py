@@ -22,6 +22,7 @@ from sklearn_lsh.index.exact._inner_products import InnerProductSearch
 from sklearn_lsh.index.exact._mutual_information import MILSearch
 from sklearn_lsh.index.exact._weighted_overlap import WeightedOverlapSearch
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
+from sklearn_lsh.index.rabitq._search import IVFRaBitQ
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
@@ -66,4 +67,6 @@ def hashed_method(plan: Plan) -> type[HashedMethod] | None:
         return None
     if plan.algorithm == "tables":
         return LSHTables
+    if IVFRaBitQ.suits(plan.coder.hasher):
+        return IVFRaBitQ
     return NormRanging if has_ranges(plan.coder.hasher) else BinaryIVF

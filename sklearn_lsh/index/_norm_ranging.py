@@ -1,6 +1,8 @@
 """Norm-ranging LSH (Yan, Li, Dai, Chen and Cheng): a scan of Kreĭn sketches.
 
-Each range of norms has its own map from Hamming distance to rank.
+Each range of norms has its own map from Hamming distance to rank. Its error is far larger than
+the distances of near rows, so no k-th distance can rule a row out. Instead a query verifies
+rows in the order of their rank until the later half of them adds hardly any neighbour.
 """
 
 from collections.abc import Iterator
@@ -10,13 +12,13 @@ from typing import Any, Self
 import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
-from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.hashers._adapter import as_ours
-from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index._answers import STEPS, Answers, Request, merge
 from sklearn_lsh.index._base import HashedMethod
-from sklearn_lsh.index._binary_ivf import BIT_COST, Cells
 from sklearn_lsh.index._distinct import Distinct, DistinctSearch
+from sklearn_lsh.index._hamming_scan import BIT_COST, Cells
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index._stopping_rule import are_lowest, least_distances
 from sklearn_lsh.metrics._base import Metric, Points
 
 #: A row ranks by its estimated distance plus this many standard errors. The error grows with the
@@ -24,6 +26,10 @@ from sklearn_lsh.metrics._base import Metric, Points
 _CAUTION = 3.0
 #: The levels for each factor of e in that sum.
 _RESOLUTION = 64
+#: A query goes on while its latest rows hold this many times the neighbours that it may miss.
+_LATE_SHARE = 2.0
+#: It watches at least this many neighbours, since a few would say too little.
+_LEAST_WATCHED = 10
 
 
 def has_ranges(hasher: Any) -> bool:
@@ -67,14 +73,36 @@ class NormRanging(DistinctSearch, HashedMethod):
         # let most rows through. The exact search takes those requests.
         return np.full(len(queries), self.plan.budget(request.k) is not None)
 
-    def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
-        budget = self.plan.budget(request.k)
-        assert budget
+    def _search_distinct(self, queries: Points, request: Request) -> Answers:
+        budget, k = self.plan.budget(request.k), max(request.k, _LEAST_WATCHED)
+        asked, request = request, Request(k)
+        assert budget and self.plan.recall
         words = self.coder.sketches(queries.rows, SERIAL, queries=True)
-        visits = np.tile(np.arange(len(self.cells.centres)), (len(queries), 1))
-        steps += self.scan_cost
-        cuts = np.full(len(queries), np.iinfo(np.int64).max)
-        return self.cells.scan(words, visits, budget.count, cuts)
+        count, going = max(budget.count // 2, k + 16), np.arange(len(queries))
+        best = self._verify_ranks(queries, words, request, 0, count)
+        best.effort[:, STEPS] += self.coder.cost(queries.rows)
+        while len(going) and count < len(self.points):
+            earlier, count = best.take(going), 2 * count
+            later = self._verify_ranks(queries[going], words[going], request, count // 2, count)
+            gains = later.distances < least_distances(earlier, k)[later.pairs.queries]
+            best = best.amended(
+                going, merge([earlier, later], request)._replace(effort=later.effort)
+            )
+            going = going[later.pairs.where(gains).sizes > _LATE_SHARE * (1 - self.plan.recall) * k]
+        return merge([best], asked)
+
+    def _verify_ranks(
+        self, queries: Points, words: np.ndarray, request: Request, after: int, count: int
+    ) -> Answers:
+        """Verify each query's ``count`` lowest rows, but for the ``after`` lowest."""
+        visits = np.ones((len(queries), len(self.cells.centres)), dtype=bool)
+        groups = (
+            pairs.where(~are_lowest(pairs, levels, after)) if after else pairs
+            for pairs, levels in self.cells.scan(words, visits, count)
+        )
+        answers = self.verify_all(queries, groups, request)
+        answers.effort[:, STEPS] += len(self.points) * self.coder.n_hashes * BIT_COST
+        return answers
 
     def levels(self, queries: Points) -> Iterator[np.ndarray]:
         """Give the level of every distinct point, for one query after another."""

@@ -10,13 +10,11 @@ MAX_TABLE_HASHES = 2**16
 
 
 class Budget(NamedTuple):
-    """What reaches the recall for up to ``k`` neighbours."""
+    """What a Kreĭn search for up to ``k`` neighbours starts with."""
 
     k: int
     #: The candidates to verify, chosen by sketch.
     count: int  # type: ignore[assignment]
-    #: The share of the cells to scan.
-    share: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -32,6 +30,8 @@ class Plan:
     L: int | None = None
     #: Whether a sketch filters the candidates of the tables.
     filtered: bool = False
+    #: The number of neighbours that it was made for, or 0 if it was made for a radius.
+    k: int = 0
     #: In rising order of k. A request for more neighbours than the last is searched exactly.
     budgets: tuple[Budget, ...] = ()
 

@@ -7,11 +7,12 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs, is_among
 from sklearn_lsh._utils.rows import Rows
-from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, merge
+from sklearn_lsh.index._answers import EXACT, Answers, Request, merge
 from sklearn_lsh.index._base import SearchMethod
 from sklearn_lsh.index._index import Index, Searchable
+from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.metrics._base import Points
-from sklearn_lsh.neighbors._segments import FEW_DEAD, Collection
+from sklearn_lsh.neighbors._segments import Collection
 from sklearn_lsh.planning._graph import own_neighbours
 
 
@@ -33,27 +34,7 @@ class _Part:
         if request.k and self.n_dead:
             expected = request.k * self.n_dead / (len(self.index) - self.n_dead + 1)
             spare = int(expected + 2 * np.sqrt(expected)) + 1
-            if self._must_sift(request.k, spare):
-                return self._sift(queries, request)
         return self._fetch(queries, request, spare)
-
-    def _must_sift(self, k: int, spare: int) -> bool:
-        """Tell whether tables serve k neighbours, but would leave more to the exact search."""
-        plan, is_light = self.index.plan, self.n_dead <= FEW_DEAD * len(self.index)
-        is_last = plan.budget(k) and not plan.budget(k + spare)
-        return bool(plan.algorithm == "tables" and is_light and is_last)
-
-    def _sift(self, queries: Points, request: Request) -> Answers:
-        """Drop the removed rows from the candidates, before the best are chosen."""
-        method, steps = self.index.method, np.zeros(len(queries))
-        assert method is not None
-        live = (
-            pairs.where(~is_among(self._renumber(pairs).rows, self.removed))
-            for pairs in method.candidates(queries, request, steps)
-        )
-        found = method.verify_all(queries, live, request)
-        found.effort[:, STEPS] += steps
-        return found._replace(pairs=self._renumber(found.pairs))
 
     def _renumber(self, pairs: Pairs) -> Pairs:
         rows = pairs.rows if self.numbers is None else self.numbers[pairs.rows]
@@ -81,9 +62,12 @@ def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answ
     answers = merge(found, request)
     was_exact = [np.minimum(each.effort[:, EXACT], 1) for each in found]
     answers.effort[:, EXACT] = np.average(was_exact, 0, [len(part.index) for part in parts])
-    # A small segment that is searched exactly always has k rows to offer, however far away.
-    sizes = [f.pairs.sizes for f, part in zip(found, parts, strict=True) if part.index.method]
-    if not sizes or not len(short := np.flatnonzero(np.sum(sizes, axis=0) < request.k)):
+    # Most segments hold nothing near a query, so tables are judged on the answer from all.
+    tables = [part.index.method for part in parts if isinstance(part.index.method, LSHTables)]
+    if not (tables and request.k):
+        return answers
+    is_short = tables[0].falls_short(queries, answers, request.k) & (answers.effort[:, EXACT] < 1)
+    if not len(short := np.flatnonzero(is_short)):
         return answers
     exact = [replace(part, index=part.index.exactly()) for part in parts]
     return answers.amended(short, _search_parts(exact, queries[short], request))

@@ -31,22 +31,15 @@ SMALL = 1024
 def plan_for(plan: Plan, n_planned: int, n_rows: int) -> Plan:
     """Fit a plan that was measured on ``n_planned`` rows to a segment of another size.
 
-    More rows bring more rivals for each neighbour, in proportion at worst. Fewer rows have fewer
-    cells, of which a query must still visit as many.
+    More rows bring more rivals for each neighbour, in proportion at worst.
     """
-    is_for_radius = plan.algorithm == "tables" and not plan.budgets
+    is_for_radius = plan.algorithm == "tables" and not plan.k
     if plan.recall is None or n_rows == n_planned or is_for_radius:
         return plan
     if n_rows <= SMALL and n_rows < n_planned:
         return Plan()
-    ratio = n_rows / n_planned
-    budgets = tuple(
-        budget._replace(
-            count=int(budget.count * max(ratio, 1)),
-            share=min(budget.share * max(ratio**-0.5, 1), 1.0),
-        )
-        for budget in plan.budgets
-    )
+    ratio = max(n_rows / n_planned, 1)
+    budgets = tuple(budget._replace(count=int(budget.count * ratio)) for budget in plan.budgets)
     return replace(plan, budgets=budgets)
 
 
@@ -112,9 +105,6 @@ _JOIN_RATIO = 4
 _TINY = 128
 #: A segment is built anew once this share of its indexed rows is removed.
 _MOST_DEAD = 1 / 3
-#: The same for tables that reach the recall for no more neighbours than planned. A plan is for
-#: one neighbour more than asked and has a margin, which covers so few removed rows.
-FEW_DEAD = 1 / 10
 
 
 def _check_tables(n_tables: int | None, n_rows: int) -> None:
@@ -245,8 +235,7 @@ class Collection:
         after, segments = replace(self, removed=removed), []
         for segment, start in zip(self.segments, self.starts, strict=False):
             gone = _within(removed, start, segment.size)
-            most = FEW_DEAD if len(segment.plan.budgets) == 1 else _MOST_DEAD
-            if len(gone) - len(segment.skipped) > most * segment.n_indexed:
+            if len(gone) - len(segment.skipped) > _MOST_DEAD * segment.n_indexed:
                 # Among fewer rows the neighbours are farther than those that the plan measured.
                 if start == 0 and not self.is_fixed:
                     return after._replanned(parameters(), runner)

@@ -18,6 +18,7 @@ from sklearn_lsh._utils.validation import Domain, as_rows
 from sklearn_lsh.index._coder import Coder, check_hasher
 from sklearn_lsh.index._lsh_tables import MAX_ROWS
 from sklearn_lsh.index._methods import hashed_method
+from sklearn_lsh.index._norm_ranging import NormRanging
 from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Budget, Plan
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._segments import Collection, Segment, plan_for
@@ -65,14 +66,14 @@ def _plan_state(plan: Plan) -> dict[str, Any]:
 
 def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:
     coder = None if state["coder"] is None else Coder(**state["coder"])
-    budgets = tuple(Budget(**budget) for budget in state["budgets"])
+    budgets = tuple(Budget(budget["k"], budget["count"]) for budget in state["budgets"])
     plan = dataclasses.replace(Plan(**state), coder=coder, budgets=budgets)
+    check_integer("k", plan.k, 0)
     check_option("algorithm", plan.algorithm, ("tables", "sketch", "exact"))
     check_flag("filtered", plan.filtered)
     for budget in budgets:
         check_integer("k", budget.k)
         check_integer("count", budget.count, 1, 2 * MAX_ROWS)
-        check_real("share", budget.share, 0, 1, "(]")
     if plan.recall is not None or plan.algorithm == "sketch" or plan.filtered:
         check_real("recall", plan.recall, 0, 1, "(]")
     require((coder is None) == (plan.algorithm == "exact"), "the plan and its hasher disagree")
@@ -83,7 +84,16 @@ def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:
         require(n_hashes <= coder.n_hashes <= MAX_TABLE_HASHES, "K and L do not fit the hasher")
     else:
         require(plan.K is None and plan.L is None, "a plan without tables has K or L")
-    return plan
+    return plan if "k" in state else _from_format_1(plan)
+
+
+def _from_format_1(plan: Plan) -> Plan:
+    """Every plan for k neighbours had budgets, and expected the recall of its own sample."""
+    if not plan.budgets or plan.coder is None:
+        return plan
+    kept = plan.budgets if hashed_method(plan) is NormRanging else ()
+    expected = min(plan.expected_recall, plan.recall or 1.0)
+    return dataclasses.replace(plan, k=plan.budgets[0].k, budgets=kept, expected_recall=expected)
 
 
 def _check_coder(coder: Coder, metric: Metric, n_features: int) -> None:

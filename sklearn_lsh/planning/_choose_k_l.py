@@ -1,7 +1,6 @@
 """The choice of K and L, the rows per band and the bands, for one machine or for a corpus."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,16 +18,19 @@ from sklearn_lsh.index._lsh_tables import (
     LSHTables,
     split_recall,
     table_keys,
+    table_recalls,
 )
 from sklearn_lsh.index._methods import family_of
-from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Budget, Plan
+from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Plan
 from sklearn_lsh.planning._parameters import SearchParameters
-from sklearn_lsh.planning._sample import NEVER, Sample, measure_budgets, ranks_among, reaches
+from sklearn_lsh.planning._sample import Sample, reaches
 from sklearn_lsh.theory._banding import any_of
 
 _PROBE_HASHES = 128
 _KEY_LENGTHS = np.array([*range(1, 17), 18, 20, 22, 24, 28, 32, 40, 48, 64, 96, 128])
 _MAX_TABLES = 2048
+#: Multiples of the tables that reach the recall on average.
+_MORE_TABLES = (1, 1.4, 2, 2.8, 4)
 #: Planned tables stay under 8 GB.
 _MAX_ENTRIES = 2**30
 #: In a radius search, this share of queries may need more tables, and be searched exactly.
@@ -65,17 +67,10 @@ class TableDraft(NamedTuple):
             if K < 1 or _most_tables(sample, parameters, K) < L:
                 return None
             coder = sample.coder(self.hasher, K * L)
-        plan = Plan(
-            "tables", parameters.recall, _expected(sample, coder, K, L), coder, K, L, self.filtered
-        )
-        method = LSHTables.build(sample.metric, sample.points, plan, runner)
-        if parameters.request.k:
-            budgets, expected = measure_budgets(
-                sample, parameters.recall, {1.0: _ranks(sample, method)}, full_scan=0.0
-            )
-            budgets = budgets or (Budget(sample.planned_ks[0], sample.n_rows),)
-            plan = replace(plan, budgets=budgets, expected_recall=expected or plan.expected_recall)
-        return replace(method, plan=plan)
+        k, recall = parameters.request.k, parameters.recall
+        expected = recall if k else _expected(sample, coder, K, L)
+        plan = Plan("tables", recall, expected, coder, K, L, self.filtered, k)
+        return LSHTables.build(sample.metric, sample.points, plan, runner)
 
 
 def given_tables(
@@ -96,6 +91,9 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
     K, L = _shapes(sample, parameters, partial(_tables_needed, sample, parameters, probe, queries))
     if not len(K):
         return None
+    exact: Any = 0.0
+    if parameters.request.k:
+        K, L, exact = _with_hard_queries(sample, parameters, probe, K, L)
 
     agreements = count_equal(queries, probe.codes(sample.random_rows))[sample.is_other]
     rows_at = np.bincount(agreements, minlength=_PROBE_HASHES + 1) / max(len(agreements), 1)
@@ -109,7 +107,7 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
     # A filter takes its bits from the same codes, and its memory is small next to 16 tables.
     with_filter = 500 + met * FILTER_COST + (met / 8 + 4 * parameters.request.k) * sample.pair_cost
     filtered = (K * L >= 128) & (L >= 16) & (with_filter < met * sample.pair_cost)
-    costs = fixed + np.where(filtered, with_filter, met * sample.pair_cost)
+    costs = fixed + exact + np.where(filtered, with_filter, met * sample.pair_cost)
     best = np.argmin(costs)
     draft = TableDraft(costs[best], int(K[best]), int(L[best]), bool(filtered[best]), hasher)
     if draft.filtered and not parameters.request.k:
@@ -118,6 +116,17 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
         fits = more <= _most_tables(sample, parameters, draft.K)
         return draft._replace(L=max(more, draft.L)) if fits else draft._replace(filtered=False)
     return draft
+
+
+def _with_hard_queries(
+    sample: Sample, parameters: SearchParameters, probe: Coder, K: np.ndarray, L: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add shapes with more tables; give the steps of the exact searches that each still leaves."""
+    K, L = np.repeat(K, len(_MORE_TABLES)), np.outer(L, _MORE_TABLES).astype(np.int64).ravel()
+    fits = _most_tables(sample, parameters, K) >= L
+    K, L, queries = K[fits], L[fits], sample.queries.rows
+    recalls = table_recalls(probe, sample.metric, queries, sample.distances, K[:, None], L[:, None])
+    return K, L, (recalls < parameters.recall).mean(axis=1) * sample.exact_steps
 
 
 def plan_corpus_tables(sample: Sample, parameters: SearchParameters, n_rows: float) -> Plan:
@@ -199,8 +208,7 @@ def _tables_needed(
         return probe.tables_needed(_radius_agreement(sample, probe), K, parameters.recall)
     rows, positions = sample.nearest
     agreements = (probe.codes(rows)[positions] == queries[:, None]).sum(axis=2)
-    if sample.n_rows > 1:
-        agreements[sample.is_free[:, : positions.shape[1]]] = _PROBE_HASHES
+    agreements[sample.is_free] = _PROBE_HASHES
     counts, times = np.unique(agreements, return_counts=True)
     keys = (np.maximum(counts, 0.5) / _PROBE_HASHES) ** K[:, None]
     low, high = np.zeros(len(K)), np.full(len(K), 2.0 * MAX_TABLE_HASHES)
@@ -223,17 +231,3 @@ def _expected(sample: Sample, coder: Coder, K: int, L: int) -> float:
     if sample.request.k:
         return float(_found(sample, coder, L).mean())
     return float(coder.table_recall(_radius_agreement(sample, coder), K, L))
-
-
-def _ranks(sample: Sample, method: LSHTables) -> np.ndarray:
-    """Rank each true neighbour among its query's candidates, by sketch."""
-    ranks = np.full(sample.neighbours.shape, NEVER)
-    level_of = np.full(sample.n_rows, -1)
-    for group, pairs, bits in method.collisions(sample.queries.rows):
-        for i, query in enumerate(range(group.start, group.stop)):
-            own = slice(pairs.starts[i], pairs.starts[i + 1])
-            level_of[pairs.rows[own]] = bits[own]
-            wanted = level_of[sample.neighbours[query]]
-            ranks[query, wanted >= 0] = ranks_among(bits[own], wanted[wanted >= 0])
-            level_of[pairs.rows[own]] = -1
-    return ranks

@@ -4,6 +4,7 @@ Tables are no rival, since no pair's hashes agree more than half the time. Rare 
 time, and a sketch cannot tell which of them has the lower number, so one may stand for another.
 """
 
+from bisect import bisect_left
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +16,18 @@ from sklearn_lsh.index._distinct import Distinct
 from sklearn_lsh.index._norm_ranging import NormRanging
 from sklearn_lsh.index._plan import Budget, Plan
 from sklearn_lsh.planning._parameters import SearchParameters
-from sklearn_lsh.planning._sample import Sample, least_count, ranks_among
+from sklearn_lsh.planning._sample import Sample, reaches
 
 _LENGTHS = (1024, 2048, 4096, 8192)
+#: Budgets are measured for doubling k, up to at least this.
+_LARGEST_K = 40
+
+
+def _planned_ks(k: int) -> list[int]:
+    ks = [k, 2 * k]
+    while ks[-1] < _LARGEST_K:
+        ks.append(2 * ks[-1])
+    return ks
 
 
 def plan_ranges(
@@ -25,21 +35,23 @@ def plan_ranges(
 ) -> NormRanging:
     """Lengthen the sketch while that lowers the cost."""
 
+    recall, k = parameters.recall, parameters.request.k
+
     def build(n_bits: int) -> NormRanging:
-        plan = Plan("sketch", parameters.recall, 1.0, sample.coder(hasher, n_bits))
+        plan = Plan("sketch", recall, recall, sample.coder(hasher, n_bits), k=k)
         return NormRanging.build(sample.metric, sample.points, plan, runner)
 
     method = build(_LENGTHS[0])
-    if not parameters.request.k or sample.n_rows == 1:
+    if not k or sample.n_rows == 1:
         return method
     near = _near_rows(sample, method.distinct)
-    method, verifying = _measure(sample, method, near, parameters.recall)
+    method, verifying = _measure(sample, method, near, recall)
     for n_bits in _LENGTHS[1:]:
         # Twice the bits cost one more scan, and one more hashing of the row itself.
         more = method.scan_cost + method.coder.cost(sample.points.rows)
         if verifying <= more:
             break
-        longer, less = _measure(sample, build(n_bits), near, parameters.recall)
+        longer, less = _measure(sample, build(n_bits), near, recall)
         if verifying - less <= more:
             break
         method, verifying = longer, less
@@ -51,7 +63,7 @@ def _near_rows(sample: Sample, distinct: Distinct) -> list[tuple[np.ndarray, ...
 
     They are distinct points, their distances, and how many rows but the query's own equal each.
     """
-    n_points, n_wanted = len(distinct.points), min(sample.planned_ks[-1], sample.n_rows - 1)
+    n_points, n_wanted = len(distinct.points), _planned_ks(sample.request.k)[-1] + 1
 
     def search(query: int) -> tuple[np.ndarray, ...]:
         own = sample.queries[query : query + 1]
@@ -70,22 +82,37 @@ def _measure(
 ) -> tuple[NormRanging, float]:
     """Give the method with its budgets, and the steps of verifying the first."""
     levels = method.levels(sample.queries)
-    ranks = [ranks_among(own, own[points]) for own, (points, *_) in zip(levels, near, strict=True)]
-    budgets, expected = [], []
-    for k in sample.planned_ks:
-        n_wanted = min(k, sample.n_rows - 1)
-        hits = [_nearest_ranks(n_wanted, r, *rows[1:]) for r, rows in zip(ranks, near, strict=True)]
-        least = least_count(sample, np.array(hits), recall)
-        assert least, "Verifying every row reaches any recall."
-        budgets.append(Budget(k, max(least[0], k + 1)))
-        expected.append(least[1])
-    plan = replace(method.plan, budgets=tuple(budgets), expected_recall=expected[0])
+    ranks = [_ranks_among(own, own[points]) for own, (points, *_) in zip(levels, near, strict=True)]
+    budgets = []
+    for k in _planned_ks(sample.request.k):
+        # A row that is new to the index has no copies there, so the query's own are hidden.
+        hidden, n_wanted = len(method.points) > k, min(k, sample.n_rows - 1)
+        hits = [
+            _nearest_ranks(n_wanted, hidden, own, *rows[1:])
+            for own, rows in zip(ranks, near, strict=True)
+        ]
+        budgets.append(Budget(k, max(_least_count(np.array(hits), recall), k + 1)))
+    plan = replace(method.plan, budgets=tuple(budgets))
     return replace(method, plan=plan), budgets[0].count * sample.pair_cost
 
 
+def _ranks_among(levels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Count the levels below each wanted one."""
+    top = int(wanted.max(initial=0))
+    tally = np.bincount(levels[levels <= top], minlength=top + 1)
+    return (np.cumsum(tally) - tally)[wanted]
+
+
 def _nearest_ranks(
-    k: int, ranks: np.ndarray, distances: np.ndarray, copies: np.ndarray
+    k: int, hidden: bool, ranks: np.ndarray, distances: np.ndarray, copies: np.ndarray
 ) -> np.ndarray:
     """Give the ranks of the k nearest rows, choosing among ties those that a scan meets first."""
-    order = np.lexsort((ranks, distances))
+    order = np.lexsort((ranks, distances))[int(hidden) :]
     return np.repeat(ranks[order], np.minimum(copies[order], k))[:k]
+
+
+def _least_count(ranks: np.ndarray, recall: float) -> int:
+    """Give the fewest candidates that reach the recall."""
+    counts = np.unique(ranks) + 1
+    at = bisect_left(counts, True, key=lambda count: reaches((ranks < count).mean(axis=1), recall))
+    return int(counts[at])

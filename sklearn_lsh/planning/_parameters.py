@@ -6,6 +6,7 @@ from typing import Any
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real, is_auto
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._coder import check_hasher
+from sklearn_lsh.index._methods import family_of
 from sklearn_lsh.index._plan import MAX_TABLE_HASHES
 from sklearn_lsh.metrics._base import Metric
 
@@ -35,6 +36,13 @@ class SearchParameters:
             for name, value in (("K", estimator.K), ("L", estimator.L))
         )
         hasher = getattr(estimator, "hasher", None)
+        if family_of(metric).for_tables is None:
+            if K or L or hasher is not None or algorithm not in ("auto", "exact"):
+                raise ValueError(
+                    f"No hash suits metric={estimator.metric!r}, which is always searched exactly. "
+                    "Leave algorithm, hasher, K and L at their defaults."
+                )
+            algorithm = "exact"
         if hasher is not None:
             check_hasher(hasher, metric, estimator.metric)
         if K and L and K * L > MAX_TABLE_HASHES:

@@ -1,7 +1,8 @@
 """From a recall to the cheapest search that reaches it.
 
 Cost is counted, never timed, so one seed gives one plan. It is the steps to index a row and to
-answer one query, as when the fitted rows look for their own neighbours.
+answer one query, as when the fitted rows look for their own neighbours. Each method is
+first drafted from estimates. The best is built, and its trial queries are counted in earnest.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn_lsh.index._index import ExactSearch, Index
 from sklearn_lsh.index._methods import family_of
 from sklearn_lsh.index._norm_ranging import has_ranges
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index._stopping_rule import is_few
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.planning._choose_k_l import (
     TableDraft,
@@ -24,7 +26,7 @@ from sklearn_lsh.planning._choose_k_l import (
 from sklearn_lsh.planning._krein_length import plan_ranges
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._sample import Sample
-from sklearn_lsh.planning._sketch_length import SketchDraft, draft_sketch
+from sklearn_lsh.planning._sketch_length import SketchDraft, draft_rabitq, draft_sketch
 
 #: An exact search of all rows that takes fewer steps than this is over before a plan is made.
 _NOT_WORTH_PLANNING = 3e8
@@ -75,8 +77,10 @@ def _plan(sample: Sample, parameters: SearchParameters, runner: Runner) -> Hashe
     if has_ranges(for_sketch) and parameters.algorithm != "tables":
         # Merely hashing a row with such a hasher takes longer than an exact query.
         return None if may_be_exact else plan_ranges(sample, parameters, for_sketch, runner)
-    rival = np.inf
-    if may_be_exact and (parameters.request.k or _build_cost(sample) * sample.n_rows < 1e7):
+    k, rival = parameters.request.k, np.inf
+    if may_be_exact and not is_few(k, sample.n_rows):
+        return None
+    if may_be_exact and (k or _build_cost(sample) * sample.n_rows < 1e7):
         if sample.n_rows**2 * sample.pair_cost / _LEAST_SAVING < _NOT_WORTH_PLANNING:
             return None
         rival = _exact_cost(sample)
@@ -84,17 +88,22 @@ def _plan(sample: Sample, parameters: SearchParameters, runner: Runner) -> Hashe
             return None
 
     drafts: list[TableDraft | SketchDraft | None] = []
-    if parameters.algorithm != "sketch":
-        drafts.append(draft_tables(sample, parameters, for_tables))
-    cheapest = min([np.inf] + [draft.cost for draft in drafts if draft])
-    # Tables that cost less than merely building the exact search spare us a closer look at it.
-    if may_be_exact and rival == np.inf and cheapest > _build_cost(sample):
-        rival = _exact_cost(sample)
-    if parameters.algorithm != "tables":
-        drafts.append(draft_sketch(sample, parameters, for_sketch, min(rival, cheapest)))
+    if k and parameters.algorithm != "tables" and (dense := draft_rabitq(sample, for_sketch)):
+        drafts.append(dense)  # On no data that we know do tables come near it.
+    else:
+        if parameters.algorithm != "sketch":
+            drafts.append(draft_tables(sample, parameters, for_tables))
+        cheapest = min([np.inf] + [draft.cost for draft in drafts if draft])
+        # Tables that cost less than building the exact search spare us a closer look at it.
+        if may_be_exact and rival == np.inf and cheapest > _build_cost(sample):
+            rival = _exact_cost(sample)
+        if parameters.algorithm != "tables":
+            drafts.append(draft_sketch(sample, parameters, for_sketch, min(rival, cheapest)))
 
     for draft in sorted(filter(None, drafts), key=lambda draft: draft.cost):
-        if draft.cost < rival and (method := draft.build(sample, parameters, runner)):
+        method = draft.build(sample, parameters, runner) if draft.cost < rival else None
+        # What building took is spent, so only the queries count from here on.
+        if method and (rival == np.inf or sample.steps_of(method) < _EXACT_BONUS * rival):
             return method
     if may_be_exact:
         return None
@@ -110,14 +119,4 @@ def _build_cost(sample: Sample) -> float:
 
 
 def _exact_cost(sample: Sample) -> float:
-    """Count the steps of a few exact queries."""
-    request, exact, scale = sample.request, sample.exact, 1.0
-    if request.k:
-        request = request._replace(k=min(request.k, sample.n_rows))
-    elif sample.n_rows > 2**13:
-        # The whole exact search may never be needed, so a part of it stands in.
-        part = sample.points[np.arange(1, sample.n_rows, max(sample.n_rows // 2**14, 8))]
-        exact, scale = ExactSearch(sample.metric, part), sample.n_rows / len(part)
-    few = sample.points[sample.own_rows[::8]]
-    steps = exact.method.steps(few, request)
-    return (_build_cost(sample) + scale * steps) / _EXACT_BONUS
+    return (_build_cost(sample) + sample.exact_steps) / _EXACT_BONUS

@@ -1,4 +1,4 @@
-"""Fitted rows that stand in for future queries, and the budgets that are measured on them."""
+"""Fitted rows that stand in for future queries, and their true neighbours."""
 
 from functools import cached_property
 from typing import Any
@@ -9,10 +9,10 @@ from sklearn.base import clone
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows, derive_seed
 from sklearn_lsh._utils.rows import Rows
-from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
+from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._coder import Coder
-from sklearn_lsh.index._index import ExactSearch
-from sklearn_lsh.index._plan import Budget
+from sklearn_lsh.index._index import ExactSearch, Index
 from sklearn_lsh.metrics._pairwise import all_distances
 
 #: The queries have about this many requested neighbours in all, and are 128 to 256.
@@ -20,8 +20,10 @@ _N_NEIGHBOURS = 2560
 _N_RANDOM = 1024
 #: A plan must reach the recall with this many standard errors of the sample to spare.
 _MARGIN = 1.5
-#: Budgets are measured for doubling k, up to at least this.
-_LARGEST_K = 40
+#: Of more neighbours than this, evenly spaced ones stand for the rest.
+_MOST_KEPT = 32
+#: At most so many copies of a query are looked past.
+_MOST_COPIES = 1024
 
 
 def reaches(recalls: np.ndarray, target: float) -> bool:
@@ -30,7 +32,7 @@ def reaches(recalls: np.ndarray, target: float) -> bool:
 
 
 class Sample:
-    """Queries, their true neighbours (themselves left out), and random other rows."""
+    """Queries, their true neighbours (their copies left out), and random other rows."""
 
     def __init__(self, exact: ExactSearch, request: Request, seed: int, runner: Runner) -> None:
         self.exact, self.request, self.seed, self.runner = exact, request, seed, runner
@@ -54,51 +56,78 @@ class Sample:
 
     @cached_property
     def is_other(self) -> np.ndarray:
-        """For each query and stranger, whether they are different rows."""
+        """For each query and random row, whether they are different rows."""
         return self.own_rows[:, None] != self.random_numbers
 
     @cached_property
-    def planned_ks(self) -> list[int]:
-        """The numbers of neighbours to plan for, the requested one first."""
-        planned_ks = [self.request.k or 1]
-        while planned_ks[-1] < _LARGEST_K or len(planned_ks) < 2:
-            planned_ks.append(2 * planned_ks[-1])
-        return planned_ks
+    def _truth(self) -> tuple[np.ndarray, np.ndarray]:
+        k = min(self.request.k or _MOST_KEPT // 2, self.n_rows - 1)
+        if not k:
+            return self.own_rows[:, None], np.zeros((1, 1))
+        n_kept = min(k, _MOST_KEPT)
+        ranks = np.arange(1, n_kept + 1) * k // n_kept - 1
 
-    @cached_property
-    def _truth(self) -> Answers:
-        k = min(self.planned_ks[-1] + 1, self.n_rows)
-        parts = self.runner.map(
-            lambda block: self.exact.search(self.queries[block], Request(k)),
-            even_blocks(len(self.own_rows), 128),
-            "Sampling",
-        )
-        return Answers.stack(parts).without_self(self.own_rows, max(k - 1, 1))
+        def search(block: slice) -> tuple[np.ndarray, np.ndarray]:
+            found = self._without_copies(np.arange(block.start, block.stop), k, 1)
+            at = found.pairs.starts[:-1, None] + ranks
+            return found.pairs.rows[at], found.distances[at]
+
+        blocks = even_blocks(len(self.own_rows), min(128, 2**18 / k))
+        rows, distances = zip(*self.runner.map(search, blocks, "Sampling"), strict=True)
+        return np.vstack(rows), np.vstack(distances)
+
+    def _without_copies(self, queries: np.ndarray, k: int, spare: int) -> Answers:
+        """Find at least k rows besides each query's copies, which a new row would not have."""
+        found = self.exact.search(self.queries[queries], Request(min(k + spare, self.n_rows)))
+        others = found.where(found.distances > 0)
+        if not len(short := np.flatnonzero(others.pairs.sizes < k)):
+            return others
+        if spare >= min(_MOST_COPIES, self.n_rows - k):
+            return others.amended(short, found.without_self(self.own_rows[queries], k).take(short))
+        return others.amended(short, self._without_copies(queries[short], k, 32 * spare))
 
     @property
     def neighbours(self) -> np.ndarray:
-        """The true neighbours of each query, as many as the last step of the planned_ks."""
-        return self._truth.pairs.rows.reshape(len(self.own_rows), -1)
+        """The true neighbours of each query, the nearest first."""
+        return self._truth[0]
+
+    @property
+    def distances(self) -> np.ndarray:
+        """Their distances."""
+        return self._truth[1]
+
+    @cached_property
+    def exact_steps(self) -> float:
+        """The steps of an exact query."""
+        request, exact, scale = self.request, self.exact, 1.0
+        if request.k:
+            request = request._replace(k=min(request.k, self.n_rows))
+        elif self.n_rows > 2**13:
+            # The whole exact search may never be needed, so a part of it stands in.
+            part = self.points[np.arange(1, self.n_rows, max(self.n_rows // 2**14, 8))]
+            exact, scale = ExactSearch(self.metric, part), self.n_rows / len(part)
+        return scale * exact.method.steps(self.points[self.own_rows[::4]], request)
+
+    def steps_of(self, method: HashedMethod) -> float:
+        """Count the steps of trial queries, of which some may end in the exact search."""
+        request = self.request._replace(k=min(self.request.k, self.n_rows))
+        effort = Index(self.exact, method).search_block(self.queries, request).effort.mean(axis=0)
+        return float(effort[STEPS] + (effort[EXACT] and effort[EXACT] * self.exact_steps))
 
     @property
     def is_free(self) -> np.ndarray:
         """The neighbours at the largest distance, for which any row will do."""
-        return self._truth.distances.reshape(self.neighbours.shape) >= self.metric.largest
+        return self.distances >= self.metric.largest
 
     @cached_property
     def nearest(self) -> tuple[Rows, np.ndarray]:
-        """The distinct rows among the requested neighbours, and where each neighbour is."""
-        wanted = (
-            self.neighbours[:, : self.planned_ks[0]] if self.n_rows > 1 else self.own_rows[:, None]
-        )
-        distinct, positions = np.unique(wanted, return_inverse=True)
-        return self.points.rows[distinct], positions.reshape(wanted.shape)
+        """The distinct rows among the neighbours, and where each neighbour is."""
+        distinct, positions = np.unique(self.neighbours, return_inverse=True)
+        return self.points.rows[distinct], positions.reshape(self.neighbours.shape)
 
     def recalls(self, found: np.ndarray) -> np.ndarray:
-        """Give each query's recall, from a mark on each of its first few true neighbours."""
-        if self.n_rows == 1:
-            return np.ones(1)
-        return (found | self.is_free[:, : found.shape[1]]).mean(axis=1)
+        """Give each query's recall, from a mark on each of its true neighbours."""
+        return (found | self.is_free).mean(axis=1)
 
     def coder(self, template: Any, n_hashes: int) -> Coder:
         """Fit a hasher to all the rows."""
@@ -129,56 +158,3 @@ def _sized_for(template: Any, reach: float) -> Any:
     if not is_auto or getattr(template, "_is_centered", False):
         return template
     return clone(template).set_params(bucket_width=float(f"{max(4 * reach, 0.01):.3g}"))
-
-
-#: The rank of a neighbour that is never a candidate.
-NEVER = 2**40
-
-
-def ranks_among(levels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-    """Count the levels below each wanted one."""
-    top = int(wanted.max(initial=0))
-    tally = np.bincount(levels[levels <= top], minlength=top + 1)
-    return (np.cumsum(tally) - tally)[wanted]
-
-
-def least_count(sample: Sample, ranks: np.ndarray, recall: float) -> tuple[int, float] | None:
-    """Give the fewest candidates that reach the recall, and the recall that they do reach."""
-    ranks = np.where(sample.is_free[:, : ranks.shape[1]], 0, ranks)
-    counts = np.unique(np.append(ranks[ranks < NEVER], 0)) + 1
-    low, high = 0, len(counts)
-    while low < high:
-        middle = (low + high) // 2
-        if reaches(sample.recalls(ranks < counts[middle]), recall):
-            high = middle
-        else:
-            low = middle + 1
-    if low == len(counts):
-        return None
-    return int(counts[low]), float(sample.recalls(ranks < counts[low]).mean())
-
-
-def measure_budgets(
-    sample: Sample,
-    recall: float,
-    ranks_by_share: dict[float, np.ndarray],
-    full_scan: float,
-) -> tuple[tuple[Budget, ...], float]:
-    """Choose the cheapest budget for each k that can have one; give the first's recall too.
-
-    ``ranks_by_share`` has the rank of every true neighbour if that share of cells is scanned.
-    Scanning them all takes ``full_scan`` steps.
-    """
-    budgets, expected = [], []
-    for k in sample.planned_ks:
-        options = [
-            (share * full_scan + least[0] * sample.pair_cost, share, *least)
-            for share, ranks in ranks_by_share.items()
-            if (least := least_count(sample, ranks[:, :k], recall))
-        ]
-        if not options:
-            break
-        _, share, count, reached = min(options)
-        budgets.append(Budget(k, max(count, k + 1), share))
-        expected.append(reached)
-    return tuple(budgets), expected[0] if expected else 0.0

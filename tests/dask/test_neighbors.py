@@ -11,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from sklearn_lsh import LSHNeighbors, ShingleVectorizer
-from sklearn_lsh.dask import DaskLSHNeighbors, _indexing
+from sklearn_lsh.dask import DaskLSHNeighbors
 from sklearn_lsh.metrics import pairwise_distances
+from tests import hard_data
 from tests.dask.corpora import (
     EVERY_METRIC,
     bag,
@@ -74,18 +75,13 @@ def test_the_recall_holds_for_sorted_partitions_and_any_k(client, algorithm):
     assert found.expected_recall_ >= 0.95
 
 
-def test_a_budget_that_falls_short_on_the_corpus_is_raised(monkeypatch):
-    def stingy(*arguments, plan_on_sample=_indexing._plan):
-        metric, plan = plan_on_sample(*arguments)
-        budgets = tuple(budget._replace(count=budget.k, share=0.07) for budget in plan.budgets)
-        return metric, _indexing.replace(plan, budgets=budgets)
-
-    monkeypatch.setattr(_indexing, "_plan", stingy)
-    data = np.random.default_rng(0).random((2000, 60)) < 0.3
-    found = DaskLSHNeighbors(10, algorithm="sketch", recall=0.9, random_state=0)
-    distances, _ = found.fit(blocks(data[:1800], [900, 900])).kneighbors(data[1800:])
-    assert_reaches(0.9, distances, np.sort(pairwise_distances(data[1800:], data[:1800]))[:, :10])
-    assert found.algorithm_ == "sketch"
+@pytest.mark.parametrize("algorithm", ["tables", "sketch"])
+def test_queries_unlike_the_fitted_rows_get_the_recall(client, algorithm):
+    rows, queries = hard_data.noisy_copies("jaccard", n_rows=1800)
+    found = DaskLSHNeighbors(3, algorithm=algorithm, recall=0.9, random_state=0)
+    distances, _ = found.fit(blocks(rows, [900, 900])).kneighbors(queries)
+    assert_reaches(0.9, distances, np.sort(pairwise_distances(queries, rows))[:, :3])
+    assert found.algorithm_ == algorithm
 
 
 def test_given_tables_answer_as_on_one_machine(client):

@@ -4,13 +4,13 @@ from numpy.testing import assert_array_equal
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._binary_ivf import (
+from sklearn_lsh.index._hamming_scan import (
     Cells,
-    keep_nearest,
     nearest_cells,
     sketch_distances,
     train_centres,
 )
+from sklearn_lsh.index._stopping_rule import are_lowest
 
 
 def bit_distances(left, right):
@@ -33,7 +33,7 @@ def test_the_nearest_sketches_are_kept_with_their_ties(words, count):
     true, pairs = bit_distances(words[:20], words), Pairs.full(20, 300)
     distances = sketch_distances(words[:20], words, pairs)
     assert_array_equal(distances, true.ravel())
-    kept = keep_nearest(pairs, distances, count, 64 * words.shape[1])
+    kept = pairs.where(are_lowest(pairs, distances, count))
     assert_array_equal(marked(kept, 300), true <= np.sort(true)[:, [count - 1]])
 
 
@@ -44,11 +44,12 @@ def test_a_scan_lists_the_nearest_in_the_cells_that_it_visits(words, count, n_vi
     homes = nearest_cells(words, centres, SERIAL)
     assert_array_equal(homes, bit_distances(words, centres).argmin(axis=1))
     cells = Cells.group(words, homes, centres, np.arange(n_bits + 1, dtype=np.int32)[None])
-    visits = cells.by_nearness(words[:20])[:, :n_visits]
+    visits = np.argsort(np.argsort(cells.to_centres(words[:20]))) < n_visits
     cuts = np.array([n_bits, n_bits // 2 - 10] * 10)
 
-    found = Pairs.stack(list(cells.scan(words[:20], visits, count, cuts)))
-    visited = (homes[:, None] == visits[:, None]).any(axis=2)
-    true = np.where(visited, bit_distances(words[:20], words), n_bits + 1)
+    groups, levels = zip(*cells.scan(words[:20], visits, count, cuts), strict=True)
+    found = Pairs.stack(groups)
+    true = np.where(visits[:, homes], bit_distances(words[:20], words), n_bits + 1)
     limits = np.minimum(np.sort(true)[:, count - 1], cuts)
     assert_array_equal(marked(found, 300), true <= limits[:, None])
+    assert_array_equal(np.concatenate(levels), true[found.queries, found.rows])

@@ -91,10 +91,9 @@ def test_a_radius_keeps_its_recall_in_every_segment():
     assert (found.sum() - 500) / (true.sum() - 500) >= 0.9
 
 
-def test_tables_with_no_recall_to_spare_still_serve_after_removals():
+def test_planned_tables_still_serve_after_removals():
     X = families(3300, n_families=400, noise=0.25)
     index = LSHNeighbors(2, recall=0.9, algorithm="tables", random_state=0).fit(X[:3000])
-    assert len(index._collection.plan.budgets) == 1
     for step in (13, 4):
         stats = index.remove(np.arange(0, 3000, step)).search_stats(X[3000:])
         assert stats.recall >= 0.9 - 3 * np.sqrt(0.09 / 300)

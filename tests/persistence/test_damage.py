@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from sklearn_lsh import LSHNeighbors, MinHashTransformer, load, save
+from sklearn_lsh._utils.state import FORMAT_VERSION
 from sklearn_lsh.persistence import _container
 from tests.catalogue import label
 from tests.families import assert_same_answers, families, jaccard
@@ -70,8 +71,8 @@ def test_any_cut_or_changed_byte_is_reported(mmap, path):
 
 def test_a_newer_file_says_so(path):
     root, arrays = parse(saved(MinHashTransformer(), path))
-    path.write_bytes(assemble(root, arrays, version=2))
-    with pytest.raises(ValueError, match=r"newer format version 2.*Upgrade"):
+    path.write_bytes(assemble(root, arrays, version=FORMAT_VERSION + 1))
+    with pytest.raises(ValueError, match=rf"newer format version {FORMAT_VERSION + 1}.*Upgrade"):
         load(path)
     root["estimator"]["parameters"]["novelty"] = 1
     path.write_bytes(assemble(root, arrays))

@@ -1,0 +1,1 @@
+"""IVF-RaBitQ: the sketch search for dense rows."""
