@@ -117,8 +117,21 @@ _define((operator.xor, operator.ixor), ir.IRBuilder.xor)
 
 #: The unsigned minimum of each pair of lanes.
 minimum = _lanewise(lambda builder, a, b: _call(builder, "umin", a.type, a, b))
+#: The signed minimum of each pair of lanes.
+signed_minimum = _lanewise(lambda builder, a, b: _call(builder, "smin", a.type, a, b))
 #: All ones in the lanes that are equal, and zero in the others.
 equal = _lanewise(lambda builder, a, b: builder.sext(builder.icmp_unsigned("==", a, b), a.type))
+
+
+def _multiply_high(builder: Any, left: Any, right: Any) -> Any:
+    bits, lanes = left.type.element.width, left.type.count
+    wide = ir.VectorType(ir.IntType(2 * bits), lanes)
+    product = builder.mul(builder.sext(left, wide), builder.sext(right, wide))
+    return builder.trunc(builder.lshr(product, ir.Constant(wide, [bits] * lanes)), left.type)
+
+
+#: The upper half of the signed product of each pair of lanes.
+multiply_high = _lanewise(_multiply_high)
 
 
 @intrinsic

@@ -17,10 +17,12 @@ from sklearn_lsh.index._binary_ivf import BinaryIVF
 from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._norm_ranging import NormRanging, has_ranges
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index._rarest_lists import RarestLists
 from sklearn_lsh.index.exact._hamming import HammingSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
 from sklearn_lsh.index.exact._mutual_information import MILSearch
 from sklearn_lsh.index.exact._weighted_overlap import WeightedOverlapSearch
+from sklearn_lsh.index.exact.max_score._search import ListsOrScan
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.index.rabitq._search import IVFRaBitQ
 from sklearn_lsh.metrics._base import Metric
@@ -39,16 +41,17 @@ class Family(NamedTuple):
     for_sketch: Callable[[], Any]
 
 
+_PRODUCTS = ListsOrScan(InnerProductSearch)
 _WEIGHTED_MINHASH = partial(MinHashTransformer, weighted=True)
 
 _FAMILIES: dict[Hashable, Family] = {
-    JACCARD: Family(SetOverlapSearch, MinHashTransformer, MinHashTransformer),
+    JACCARD: Family(ListsOrScan(SetOverlapSearch), MinHashTransformer, MinHashTransformer),
     WEIGHTED_JACCARD: Family(WeightedOverlapSearch, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
     HAMMING: Family(HammingSearch, HammingLSH, HammingLSH),
     MIL: Family(MILSearch, KreinMILTransformer, KreinMILTransformer),
-    HELLINGER: Family(InnerProductSearch, HellingerLSH, partial(HellingerLSH, algorithm=CENTERED)),
-    EUCLIDEAN: Family(InnerProductSearch, EuclideanLSH, partial(EuclideanLSH, algorithm=CENTERED)),
-    COSINE: Family(InnerProductSearch, CosineLSH, partial(CosineLSH, algorithm=CENTERED)),
+    HELLINGER: Family(_PRODUCTS, HellingerLSH, partial(HellingerLSH, algorithm=CENTERED)),
+    EUCLIDEAN: Family(_PRODUCTS, EuclideanLSH, partial(EuclideanLSH, algorithm=CENTERED)),
+    COSINE: Family(_PRODUCTS, CosineLSH, partial(CosineLSH, algorithm=CENTERED)),
 }
 
 
@@ -63,6 +66,8 @@ def family_of(metric: Metric) -> Family:
 
 def hashed_method(plan: Plan) -> type[HashedMethod] | None:
     """Look up the method that a plan names, or None for the exact search."""
+    if plan.algorithm == "inverted":
+        return RarestLists
     if plan.coder is None:
         return None
     if plan.algorithm == "tables":

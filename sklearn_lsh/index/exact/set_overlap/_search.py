@@ -265,6 +265,11 @@ class SetOverlapSearch(ExactMethod):
         self._ratio = Ratio(*metric.agreement_weights, universe)
         self._tiles, self._postings = build_tiles(sets)
 
+    @staticmethod
+    def row_cost(shares: np.ndarray, chances: np.ndarray) -> float:
+        """Estimate a query's steps for each row, from the rows and the queries with each column."""
+        return float(0.1 + chances @ np.minimum(15.0 * shares, 6.0 / TILE))
+
     def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
         # A group scans outwards from one size, and finds its neighbours soonest if all have it.
         if isinstance(queries, SparseRows) and len(queries) > 1024:

@@ -1,0 +1,1 @@
+"""Search among sparse rows by their posting lists, with MaxScore pruning."""

@@ -1,0 +1,136 @@
+"""The search over posting lists, against a full table of distances."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from sklearn_lsh import LSHNeighbors
+from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.validation import as_rows
+from sklearn_lsh.index._answers import STEPS, VERIFIED, Request
+from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.exact.max_score._blocked_lists import TILE
+from sklearn_lsh.index.exact.max_score._search import MaxScoreSearch
+from sklearn_lsh.metrics._divergences import Hellinger, JensenShannon, Triangular
+from sklearn_lsh.metrics._pairwise import all_distances
+from sklearn_lsh.metrics._sets import Jaccard, Rational
+from sklearn_lsh.metrics._squared_euclidean import SquaredEuclidean
+from sklearn_lsh.metrics._vectors import Cosine, Euclidean
+from tests.oracles import true_neighbours
+
+VALUES = {
+    "ones": lambda rng, n: np.ones(n),
+    "counts": lambda rng, n: rng.geometric(0.6, n).astype(float),
+    "weights": lambda rng, n: rng.uniform(0.2, 1, n),
+    "signed": lambda rng, n: rng.normal(size=n),
+    "of any size": lambda rng, n: np.exp(8 * rng.normal(size=n)),
+}
+
+
+def documents(n_rows, values="weights", width=20_000, mean_size=6, seed=0):
+    """Give rows of Zipf-distributed words, among them empty rows and copies."""
+    rng = np.random.default_rng(seed)
+    starts = np.append(0, np.cumsum(rng.geometric(1 / mean_size, n_rows) - 1))
+    columns = (width ** rng.random(starts[-1])).astype(int) - 1
+    X = sparse.csr_matrix((VALUES[values](rng, starts[-1]), columns, starts), (n_rows, width))
+    X.sum_duplicates()
+    return X[np.where(rng.random(n_rows) < 0.1, rng.integers(50, size=n_rows), np.arange(n_rows))]
+
+
+def prepared(metric, X):
+    return metric.prepare(as_rows(X, metric.domain))
+
+
+def check_exact(metric, X, queries, ks=(1, 10, 300)):
+    points, queries = prepared(metric, X), prepared(metric, queries)
+    search, table = MaxScoreSearch(metric, points), all_distances(metric, queries.rows, points.rows)
+    distances, rows = true_neighbours(table, len(points))
+    for k in ks:
+        answers = search.search(queries, Request(k))
+        assert_allclose(answers.distances.reshape(-1, k), distances[:, :k], rtol=1e-12, atol=1e-15)
+        assert_array_equal(answers.pairs.rows.reshape(-1, k), rows[:, :k])
+    for radius in np.quantile(distances[:, : ks[-1]], [0, 0.1, 0.6], method="lower"):
+        radius = metric.widen(radius)
+        answers = search.search(queries, Request(radius=radius))
+        assert_array_equal(answers.pairs.rows, rows[distances <= radius])
+
+
+@pytest.mark.parametrize(
+    ("metric", "values"),
+    [
+        (Jaccard(), "ones"),
+        (Rational("dice"), "ones"),
+        *[(Cosine(), values) for values in VALUES],
+        *[(Euclidean(), values) for values in ("counts", "signed", "of any size")],
+        (SquaredEuclidean(), "weights"),
+        (Hellinger(), "counts"),
+        (JensenShannon(), "of any size"),
+        (Triangular(), "counts"),
+    ],
+    ids=lambda given: given if isinstance(given, str) else type(given).__name__,
+)
+@pytest.mark.parametrize("n_rows", [300, 2 * TILE + 77])
+def test_it_equals_a_full_table(metric, values, n_rows):
+    X = documents(n_rows + 12, values)
+    check_exact(metric, X[:n_rows], X[-20:])
+
+
+@pytest.mark.parametrize(
+    "metric", [Jaccard(), Cosine(), Euclidean()], ids=lambda m: type(m).__name__
+)
+def test_rows_that_are_very_long_or_nearly_equal(metric):
+    rng = np.random.default_rng(0)
+    forms = np.hstack([rng.normal(1e4, 1, (4000, 1)), np.eye(40)[rng.integers(40, size=4000)]])
+    forms = sparse.hstack([forms, sparse.csr_matrix((4000, 5000 - 41))])
+    densities = np.tile([0.3, 0.35, 0.9], 2)[:, None]
+    long = rng.random((6, 5000)) * (rng.random((6, 5000)) < densities)
+    X = sparse.vstack([forms, long], format="csr")
+    check_exact(metric, X, X[-10:], ks=(2, 5))
+
+
+def test_lengths_that_cannot_be_squared():
+    X = documents(300, width=100)
+    check_exact(Euclidean(), X, sparse.vstack([X[:4] * 1e200, X[:4] * 1e-200], format="csr"), (3,))
+    check_exact(Euclidean(), X * 1e200, sparse.vstack([X[:4] * 1e200, X[:4]], format="csr"), (3,))
+
+
+@pytest.mark.parametrize("metric", ["cosine", "euclidean"])
+def test_the_estimator_agrees_with_scipy(metric):
+    X = documents(9000, width=300, mean_size=12)
+    X = X[np.diff(X.indptr) > 0]
+    assert MaxScoreSearch.beats_scan(Cosine(), prepared(Cosine(), X))
+    found, _ = LSHNeighbors(7, metric=metric, recall=1.0).fit(X).kneighbors(X[:40])
+    true = np.sort(cdist(X[:40].toarray(), X.toarray(), metric))[:, :7]
+    assert_allclose(found, true, atol=1e-12)
+
+
+def test_a_query_that_shares_nothing_verifies_only_the_first_rows():
+    X = documents(5000)
+    unseen = sparse.csr_matrix(
+        ([1.0], [np.setdiff1d(np.arange(20_000), X.indices)[0]], [0, 1]), (1, 20_000)
+    )
+    search = MaxScoreSearch(Cosine(), prepared(Cosine(), X))
+    answers = search.search(prepared(Cosine(), unseen), Request(4))
+    assert answers.pairs.rows.tolist() == [0, 1, 2, 3]
+    assert answers.effort[0, VERIFIED] == 4
+
+
+@pytest.mark.parametrize("metric", [Jaccard(), Cosine()], ids=lambda m: type(m).__name__)
+def test_slack_trades_recall_for_work_and_ignores_the_batch(metric):
+    X = documents(6 * TILE, width=2000, mean_size=10)
+    X = X[np.diff(X.indptr) > 3]
+    rows, queries = as_rows(X[200:], metric.domain), prepared(metric, X[:200])
+    found = {}
+    for slack in (0.0, 0.5, 4.0):
+        index = Index.build(metric, rows, Plan("inverted", 0.9, slack=slack), SERIAL)
+        found[slack] = index.search(queries, Request(10))
+    kth = found[0.0].distances.reshape(-1, 10)[:, -1:]
+    recalls = [(each.distances.reshape(-1, 10) <= kth).mean() for each in found.values()]
+    steps = [each.effort[:, STEPS].sum() for each in found.values()]
+    assert recalls[1] > 0.95 and recalls[1] > recalls[2] > 0.4
+    assert steps[0] > steps[1] > steps[2]
+    alone = index.search(queries[slice(150, 153)], Request(10))
+    assert_array_equal(alone.pairs.rows, found[4.0].pairs.rows[1500:1530])
