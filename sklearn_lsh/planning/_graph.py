@@ -1,12 +1,183 @@
-"""Whether to build the neighbour graph of all rows by its own method, and when to stop."""
+"""Whether to build the neighbour graph of all rows by its own method, and when to stop.
 
-from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh.index._answers import Answers
+A sample of rows, whose true neighbours are known, is checked after each piece of work. Rows that
+the graph serves badly are left to the index, so work that falls short is not wasted.
+"""
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh._utils.rows import DenseRows
+from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._index import Index
+from sklearn_lsh.index.graph._cells import Carving
+from sklearn_lsh.index.graph._folded_sets import SetFolder
+from sklearn_lsh.index.graph._graph import TURNS, Graph
+from sklearn_lsh.index.graph._join import Codes, Encoder
+from sklearn_lsh.index.graph._lists import MAX_ROWS, STEP
+from sklearn_lsh.index.graph._quantised import Quantiser
+from sklearn_lsh.metrics._base import OverlapMetric
+from sklearn_lsh.metrics._divergences import Divergence, Hellinger
+from sklearn_lsh.metrics._embedding import EUCLIDEAN
+from sklearn_lsh.metrics._vectors import EmbeddedMetric
+from sklearn_lsh.planning._graph_sample import GraphSample, sample_size
+
+#: With fewer rows, or a search of fewer steps in all, a graph would not repay its compilation.
+_LEAST_ROWS, _LEAST_STEPS = 10_000, 5e8
+_MOST_NEIGHBOURS = 256
+#: Forecasts are rough, so a graph must win by this much.
+_BONUS = 1.15
+_CELL_STEPS, _CELL_SIZES = 1000, (128, 512)
+#: The whole work, in carvings, for each round that the sample's flat cells would need.
+_CARVINGS = 1.4
+#: A job of so many carvings gets lists of this length.
+_HARD, _LONG_LIST = 4.5, 32
+#: The widest descent at first, and at last. Its work grows with the square.
+_FIRST_WIDTH, _LAST_WIDTH = 16, 48
 
 
 def own_neighbours(
     index: Index, k: int, recall: float, seed: int, runner: Runner
 ) -> Answers | None:
     """Give the ``k`` nearest rows of each row, itself among them, or None to leave it to index."""
-    return None
+    n_rows = len(index)
+    if not (_LEAST_ROWS <= n_rows < MAX_ROWS and 2 <= k <= _MOST_NEIGHBOURS and recall < 1):
+        return None
+    if not _has_codes(index) or 8 * sample_size(k, recall) > n_rows:
+        return None
+    probes = choose_rows(seed, "graph probes", n_rows, 256)
+    rival = _rival_steps(index, probes[::4], k)
+    if rival * n_rows < _LEAST_STEPS:
+        return None
+    length, encoder = _list_length(index, k, recall), _encoder(index, probes)
+    codes = encoder.encode(probes)[0]
+    carving = _carving(codes, length)
+    carve_cost, budget = carving.cost(codes, n_rows), rival / _BONUS - _fixed_cost(index, k, recall)
+    if carve_cost > budget:
+        return None
+    sample = GraphSample(index, k, recall, seed, runner)
+    encoder = encoder.suited_to(*sample.farthest_pairs())
+    n_carvings = _CARVINGS * _rounds(1 - sample.share_in_cells(encoder), 0.8 * (1 - recall))
+    if n_carvings * carve_cost > budget:
+        return None
+    # Longer lists slow an easy job down, but the descent stalls without them on a hard one.
+    length = max(length, _LONG_LIST) if n_carvings > _HARD else length
+    graph = Graph(encoder, n_rows, length, seed, runner)
+    outcome = _refine(graph, sample, carving, length, rival)
+    return None if outcome is None else _answers(index, graph, k, *outcome, runner)
+
+
+def _rival_steps(index: Index, rows: np.ndarray, k: int) -> float:
+    """Count the steps that the index takes for one row."""
+    queries, request, steps, exact_share = index.points[rows], Request(k), 0.0, 1.0
+    if index.method:
+        effort = index.search_block(queries, request).effort.mean(axis=0)
+        steps, exact_share = effort[STEPS], effort[EXACT]
+    return float(steps + (exact_share and exact_share * index.exact.method.steps(queries, request)))
+
+
+def _has_codes(index: Index) -> bool:
+    is_dense = isinstance(index.points.rows, DenseRows)
+    return isinstance(index.metric, OverlapMetric) or (
+        is_dense and isinstance(index.metric, EmbeddedMetric)
+    )
+
+
+def _encoder(index: Index, probes: np.ndarray) -> Encoder:
+    metric, points = index.metric, index.points
+    if isinstance(metric, OverlapMetric):
+        return SetFolder(metric, points.rows)
+    embedded = points.rows if metric.family == EUCLIDEAN else points.vectors
+    assert isinstance(embedded, DenseRows)
+    return Quantiser(embedded.values, probes, np.int8)
+
+
+def _list_length(index: Index, k: int, recall: float) -> int:
+    """Leave room beyond k, the more if the gaps only approximate the metric."""
+    is_bounded = isinstance(index.metric, Divergence) and not isinstance(index.metric, Hellinger)
+    length = max(2 * k if is_bounded else k + k // 4, _FIRST_WIDTH if recall < 0.97 else 24)
+    return length + -length % STEP
+
+
+def _carving(codes: Codes, length: int) -> Carving:
+    """Make cells so large that a row's pairs cost about as much as bringing it there."""
+    size = np.clip(_CELL_STEPS / codes.pair_cost, *_CELL_SIZES)
+    return Carving(int(max(size, 4 * length)), (3, 2))
+
+
+def _fixed_cost(index: Index, k: int, recall: float) -> float:
+    """Count the steps for each row of coding and ordering, of verifying, and of the sample."""
+    size, pair_cost = index.points.rows.mean_size, index.metric.pair_cost(index.points)
+    scan = 0.03 * size + 1 if isinstance(index.metric, EmbeddedMetric) else 0.5
+    return 1500 + 5 * size + k * pair_cost + sample_size(k, recall) * scan
+
+
+def _rounds(missed: float, allowed: float) -> float:
+    """Count the independent tries, each of which misses a share, until no more is missed."""
+    return float(np.log(allowed) / np.log(np.clip(missed, 1e-9, 1 - 1e-9)))
+
+
+def _refine(
+    graph: Graph, sample: GraphSample, carving: Carving, length: int, rival: float
+) -> tuple[int, float] | None:
+    """Carve and descend until the sample is content, or the index would finish sooner.
+
+    Give the candidates to verify, and the gap from which rows are left to the index.
+    """
+    whole, missed_before = rival * sample.n_rows, 1.0
+    width = min(max(_FIRST_WIDTH, length // 2), _LAST_WIDTH)
+    while True:
+        start = graph.steps
+        graph.carve(carving)
+        check = sample.check(graph, length)
+        while not check.is_reached and graph.time_left >= TURNS:
+            missed = check.missed
+            for _ in range(TURNS):
+                graph.descend(width)
+                if (check := sample.check(graph, length)).is_reached:
+                    break
+            if check.missed > 0.8 * missed:
+                break
+        if check.is_reached:
+            return check.count, np.inf
+        share, cut = sample.share_to_leave(check)
+        n_rounds = _rounds(check.missed / missed_before, sample.allowed(check) / check.missed)
+        ahead = (graph.steps - start) * max(n_rounds, 0.5)
+        if share * whole <= ahead or graph.steps > whole or graph.time_left <= TURNS:
+            return (check.count, cut) if share < 1 else None
+        missed_before, width = check.missed, min(2 * width, length, _LAST_WIDTH)
+
+
+def _answers(index: Index, graph: Graph, k: int, count: int, cut: float, runner: Runner) -> Answers:
+    """Verify each row's candidates, or ask the index where the graph is not to be trusted."""
+    n_rows, request = len(index), Request(k)
+    rows, distances = np.empty((n_rows, k), np.int64), np.empty((n_rows, k))
+    effort, is_left = np.zeros((n_rows, 3)), np.zeros(n_rows, bool)
+
+    def keep(own: np.ndarray, found: Answers) -> None:
+        rows[own], distances[own] = found.pairs.rows.reshape(-1, k), found.distances.reshape(-1, k)
+        effort[own] += found.effort
+
+    def measure(block: slice) -> None:
+        own = graph.copies.rows[block]
+        candidates, gaps = graph.candidates(own, k, count)
+        is_left[own] = (gaps < 0) | (gaps >= cut) | graph.is_misplaced[own]
+        is_kept = ~is_left[own]
+        if not is_kept.any():
+            return
+        own, candidates, gaps = own[is_kept], candidates[is_kept], gaps[is_kept]
+        pairs = Pairs(np.arange(len(own) + 1) * count, candidates.ravel())
+        pairs = pairs.where(pairs.rows >= 0)
+        queries, screen = index.points[own], count > 1.3 * k
+        keep(own, verify(index.metric, queries, index.points, pairs, request, screen))
+        is_left[own] = (gaps < graph.codes.resolution) & (distances[own, -1] > 0)
+
+    size = min(2**15 / count, 2**19 / (index.points.rows.mean_size + 1))
+    runner.map(measure, even_blocks(n_rows, size), "Measuring")
+    left = np.flatnonzero(is_left)
+    for block in even_blocks(len(left), 2**14):
+        keep(left[block], index.search(index.points[left[block]], request, runner))
+    effort[:, STEPS] += graph.steps / n_rows
+    return Answers(Pairs(np.arange(n_rows + 1) * k, rows.ravel()), distances.ravel(), effort)

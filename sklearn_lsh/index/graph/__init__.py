@@ -1,0 +1,1 @@
+"""The neighbour graph of all rows: overlapping cells, then NN-descent."""

@@ -1,0 +1,135 @@
+"""Rows whose true neighbours are known, on which the recall of a graph is measured."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._index import Index
+from sklearn_lsh.index.graph._cells import nearest_leaders
+from sklearn_lsh.index.graph._graph import Graph
+from sklearn_lsh.index.graph._join import Encoder
+
+#: The standard errors to spare. The sample is asked many times, so one or two would be too few.
+_MARGIN = 2.0
+#: Verifying fewer candidates may use up this share of the misses that the recall allows.
+_THRIFT = 0.05
+#: The forecast places about this many rows, among leaders of whom there is one in so many rows.
+_N_PILOTS, _PILOT_CELL = 1400, 64
+
+
+def sample_size(k: int, recall: float) -> int:
+    """Count the rows that it takes to see enough misses."""
+    return int(max(384, 20 / (1 - recall) / np.sqrt(k - 1)))
+
+
+class Check(NamedTuple):
+    """How the sampled rows fare if ``count`` candidates of each are verified."""
+
+    count: int
+    recalls: np.ndarray
+    #: The gap of each one's k-th candidate.
+    gaps: np.ndarray
+    is_reached: bool
+
+    @property
+    def missed(self) -> float:
+        """The share of the true neighbours that are not found."""
+        return 1 - float(self.recalls.mean())
+
+
+class GraphSample:
+    """Random rows and their ``k`` nearest, themselves included."""
+
+    def __init__(self, index: Index, k: int, recall: float, seed: int, runner: Runner) -> None:
+        self._index, self._k, self._recall, self.n_rows = index, k, recall, len(index)
+        self._seed = seed
+        self._rows = choose_rows(seed, "graph sample", len(index), sample_size(k, recall))
+        self._points, self._runner = index.points[self._rows], runner
+        self._truth = self._search(index.exactly())
+        self._true = self._truth.distances.reshape(-1, k)
+
+    def _search(self, index: Index) -> Answers:
+        parts = self._runner.map(
+            lambda block: index.search_block(self._points[block], Request(self._k)),
+            even_blocks(len(self._rows), 192),
+            "Sampling",
+        )
+        return Answers.stack(parts)
+
+    def farthest_pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the rows that are not at 0 from their last neighbour, and that neighbour."""
+        is_apart = self._true[:, -1] > 0
+        return self._rows[is_apart], self._truth.pairs.rows[self._k - 1 :: self._k][is_apart]
+
+    def share_in_cells(self, encoder: Encoder) -> float:
+        """Forecast, with no graph, how hard the job is.
+
+        Give the share of true neighbours that meet in one level of small cells.
+        """
+        step = max(len(self._rows) * self._k // _N_PILOTS, 1)
+        rows, others = self._rows[::step], self._truth.pairs.rows.reshape(-1, self._k)[::step, 1:]
+        leaders = choose_rows(self._seed, "pilot leaders", self.n_rows, self.n_rows // _PILOT_CELL)
+        cells = nearest_leaders(encoder, np.column_stack([rows, others]), leaders)
+        have_met = (cells[:, :1, :, None] == cells[:, 1:, None, :]).any(axis=(2, 3))
+        return float((have_met | (self._true[::step, 1:] == 0)).mean())
+
+    def _recalls(self, found: np.ndarray) -> np.ndarray:
+        """Give each row's recall for each number of its first candidates, from their distances.
+
+        A tie may stand in for the last neighbour, but not for a nearer one. The row itself,
+        which is always found, does not count.
+        """
+        nearer, reach = self._true[:, -1:] * (1 - 1e-12), self._true[:, -1:] * (1 + 1e-12)
+        n_ties = (self._true >= nearer).sum(axis=1, keepdims=True)
+        ties = np.minimum(np.cumsum((found >= nearer) & (found <= reach), axis=1), n_ties)
+        return (np.cumsum(found < nearer, axis=1) + ties - 1) / (self._k - 1)
+
+    @cached_property
+    def _planned_recalls(self) -> np.ndarray:
+        if self._index.method is None:
+            return np.ones(len(self._rows))
+        return self._recalls(self._search(self._index).distances.reshape(-1, self._k))[:, -1]
+
+    def _margin(self, recalls: np.ndarray) -> float:
+        return _MARGIN * float(recalls.std()) / np.sqrt(len(recalls))
+
+    def _reaches(self, recalls: np.ndarray) -> bool:
+        return bool(recalls.mean() - self._margin(recalls) >= self._recall)
+
+    def allowed(self, check: Check) -> float:
+        """Give the share of misses at which the sample would about be content."""
+        return max(1 - self._recall - self._margin(check.recalls), (1 - self._recall) / 2)
+
+    def check(self, graph: Graph, length: int) -> Check:
+        """Measure the graph as it stands, with up to ``length`` candidates beside each row."""
+        index, k = self._index, self._k
+        candidates, gaps = graph.candidates(self._rows, k, length + 1)
+        is_listed, found = candidates >= 0, np.full(candidates.shape, np.inf)
+        pairs = Pairs(np.arange(len(gaps) + 1) * (length + 1), candidates.ravel())
+        pairs = pairs.where(is_listed.ravel())
+        found[is_listed] = index.metric.distances(self._points, index.points, pairs)
+        by_count = self._recalls(found)
+        is_left = (gaps < graph.codes.resolution) & (self._true[:, -1] > 0)
+        is_left |= (gaps < 0) | graph.is_misplaced[self._rows]
+        if is_left.any():
+            by_count[is_left] = self._planned_recalls[is_left, None]
+        means = by_count.mean(axis=0)
+        count = k + int(np.argmax(means[k - 1 :] >= means[-1] - _THRIFT * (1 - self._recall)))
+        recalls = by_count[:, count - 1]
+        return Check(count, recalls, gaps, self._reaches(recalls))
+
+    def share_to_leave(self, check: Check) -> tuple[float, float]:
+        """Give the share of rows that the index must answer, and the least gap among them.
+
+        Most misses are in the rows whose neighbours are farthest.
+        """
+        for cut in np.unique(check.gaps)[::-1].tolist():
+            is_left = check.gaps >= cut
+            if self._reaches(np.where(is_left, self._planned_recalls, check.recalls)):
+                return float(is_left.mean()), cut
+        return 1.0, 0.0
