@@ -12,6 +12,8 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 collect_ignore = ["doc/_build", "doc/_ext", "doc/auto_examples", "doc/conf.py", "doc/generated"]
 if not importlib.util.find_spec("datasketch"):
     collect_ignore.append("doc/datasketch.rst")
+if not importlib.util.find_spec("rdkit"):
+    collect_ignore.append("doc/guide/molecules.rst")
 
 
 @pytest.fixture(autouse=True)
