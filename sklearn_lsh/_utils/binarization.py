@@ -3,14 +3,13 @@
 A sparse matrix draws none: its stored entries are the sets, whatever counts they hold.
 """
 
-import inspect
-import warnings
 from typing import Any
 
 import numpy as np
 from sklearn.exceptions import DataConversionWarning
 
 from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.caller import warn_caller
 
 _SEARCH_CURES = 'metric="hamming" for hash codes, metric="cosine" for embeddings'
 _HASHER_CURES = (
@@ -36,20 +35,11 @@ def warn_binarized(value: Any, reader: Any, name: str = "X") -> None:
         return
     metric = reader if isinstance(reader, str) else getattr(reader, "metric", None)
     who = type(reader).__name__ if metric is None else f"metric={metric!r}"
-    warnings.warn(
+    warn_caller(
         f"Data was converted to boolean: {name} holds values other than 0 and 1, such as {value}, "
         f"but {who} reads a row as the set of its non-zero columns, so rows without zeros are all "
         f"alike. Use {_HASHER_CURES if metric is None else _SEARCH_CURES}, or "
         f"np.unpackbits({name}, axis=1) for packed fingerprints. If sets were meant, pass "
         f"{name} != 0.",
         DataConversionWarning,
-        stacklevel=_own_frames(),
     )
-
-
-def _own_frames() -> int:
-    """Count the calls within this package, so that a warning points at the line before them."""
-    frame, count = inspect.currentframe(), 0
-    while frame and frame.f_globals.get("__name__", "").startswith("sklearn_lsh."):
-        frame, count = frame.f_back, count + 1
-    return count

@@ -70,8 +70,8 @@ def pairwise_distances(
     array([[0.5, 1. ]])
     """
     chosen, runner = get_metric(metric, params), Runner.checked(n_jobs, verbose)
-    left = as_rows(X, chosen.domain)
-    right = left if Y is None else as_rows(Y, chosen.domain, "Y")
+    left = as_rows(X, chosen.domain, metric=metric)
+    right = left if Y is None else as_rows(Y, chosen.domain, "Y", metric=metric)
     if left.n_features != right.n_features:
         raise ValueError(
             f"X has {left.n_features} features and Y has {right.n_features}; they must be equal."

@@ -8,6 +8,7 @@ from typing import Any
 
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._correlation import Correlation
 from sklearn_lsh.metrics._divergences import (
     GeneralisedJensenShannon,
     Hellinger,
@@ -32,6 +33,7 @@ METRICS: dict[str, Callable[..., Metric]] = {
     "hamming": Hamming,
     "mil": MutualInformationLoss,
     "cosine": Cosine,
+    "correlation": Correlation,
     "euclidean": Euclidean,
     "sqeuclidean": SquaredEuclidean,
     "hellinger": Hellinger,

@@ -1,6 +1,5 @@
 """Approximate nearest neighbours at a named recall, as a scikit-learn estimator."""
 
-import numbers
 import warnings
 from dataclasses import replace
 from typing import Any, Self
@@ -10,15 +9,15 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import Bunch
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.equality import same
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
-from sklearn_lsh._utils.rows import DenseRows, Rows, like
+from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.index._answers import Answers, Request
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._base import GrowingEstimator
+from sklearn_lsh.neighbors._merging import merged
 from sklearn_lsh.neighbors._segment_search import search
 from sklearn_lsh.neighbors._segments import Collection
 from sklearn_lsh.neighbors._stats import measure_search
@@ -47,9 +46,11 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         If set, plan for this radius instead, and let ``transform`` give the rows within it.
         A row exactly on the radius is inside.
     metric : str or FDivergence, default="jaccard"
-        - Sets of non-zero columns: ``"jaccard"``, ``"dice"``, ``"sokalsneath"`` and
-          ``"rogerstanimoto"`` as in SciPy, and ``"rational"``, their general form.
-        - Values: ``"hamming"``, ``"cosine"``, ``"euclidean"`` and ``"weighted_jaccard"``.
+        - Sets of non-zero columns: ``"jaccard"`` (or ``"tanimoto"``), ``"dice"``,
+          ``"sokalsneath"`` and ``"rogerstanimoto"`` as in SciPy, and ``"rational"``, their
+          general form. Dense values other than 0 and 1 draw a ``DataConversionWarning``.
+        - Values: ``"hamming"`` (also for a hasher's codes), ``"cosine"``, ``"correlation"``,
+          ``"euclidean"`` (or ``"l2"``), ``"sqeuclidean"`` and ``"weighted_jaccard"``.
         - Distributions, each row scaled to sum 1: ``"hellinger"``, ``"jensenshannon"``,
           ``"gjs"`` (the generalised divergence), ``"triangular"``, or any
           :class:`~sklearn_lsh.FDivergence`.
@@ -93,6 +94,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     expected_recall_ : float
         The recall of the plan: measured on a sample of the fitted rows for ``n_neighbors``, or
         that of a pair exactly on ``radius``.
+    effective_metric_ : str or FDivergence
+        ``metric``, with ``"jaccard"`` for ``"tanimoto"`` and ``"euclidean"`` for ``"l2"``.
     n_samples_fit_ : int
         The number of fitted rows, removed ones included.
     n_features_in_ : int
@@ -266,28 +269,13 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         >>> monday.merge(tuesday).kneighbors([[0, 0, 1]], return_distance=False)
         array([[1]])
         """
-        ours = self._fitted()
+        self._fitted()
         if not isinstance(other, LSHNeighbors):
             raise ValueError(
                 f"other must be a fitted LSHNeighbors; got {type(other).__name__}. To append "
                 "rows, call partial_fit."
             )
-        theirs = other._fitted()
-        self._check_unchanged()
-        mine, its = self._identity(), other._identity()
-        for name in mine:
-            if not same(mine[name], its[name]):
-                raise ValueError(
-                    f"Cannot merge indexes that differ in {name}: {mine[name]!r} here and "
-                    f"{its[name]!r} in the other. Fit both with the same, or append the other's "
-                    "rows with partial_fit."
-                )
-        runner = Runner.of(self)
-        if self._hashes_like(other) and type(ours.layout) is type(theirs.layout):
-            self._keep(ours.join(theirs, self._parameters_now, runner))
-        else:
-            rows = like(theirs.rows(), ours.layout)
-            self._keep(ours.add(rows, self._parameters_now, runner, theirs.removed))
+        self._keep(merged(self, other))
         return self
 
     def kneighbors(
@@ -499,29 +487,6 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
         self._start(metric.fitted(rows), _own_copy(rows) if copy else rows.owned(), parameters)
         return self
-
-    def _identity(self) -> dict[str, Any]:
-        """Give what two indexes must share to be merged."""
-        parameters = self.get_params(deep=False)
-        is_seeded = isinstance(self.random_state, numbers.Integral)
-        learnt = self._collection.metric.learnt()
-        return {
-            "n_features_in_": self.n_features_in_,
-            "feature_names_in_": getattr(self, "feature_names_in_", None),
-            "metric": self.effective_metric_,
-            "metric_params": {**(self._fitted_with["metric_params"] or {}), **learnt},
-            "random_state (the seed)": self._collection.seed if is_seeded else None,
-            **{name: parameters[name] for name in ("hasher", "K", "L")},
-        }
-
-    def _hashes_like(self, other: "LSHNeighbors") -> bool:
-        """Tell whether the other's tables are those that we would build for its rows."""
-        if not (self._collection.is_fixed and other._collection.is_fixed):
-            return False
-        coder = self._collection.plan.coder
-        if coder is None or not coder.is_ours or coder.envelope is not None:
-            return False
-        return same((self.K_, self.L_, self.hasher_), (other.K_, other.L_, other.hasher_), vars)
 
     def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
         return nearest_request(self, n_neighbors, self._fitted().n_live, X is None)

@@ -13,7 +13,16 @@ from sklearn.utils import Bunch, check_array
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.limits import MAX_PAIRS
 from sklearn_lsh._utils.rows import Rows, like
-from sklearn_lsh.index._answers import EXACT, STEPS, VERIFIED, Answers, Request, kth_values, select
+from sklearn_lsh.index._answers import (
+    EXACT,
+    STEPS,
+    VERIFIED,
+    Answers,
+    Request,
+    kth_values,
+    select,
+    verify_steps,
+)
 from sklearn_lsh.index._bucket_unions import BucketUnions
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index._lsh_tables import (
@@ -85,8 +94,8 @@ def _predict_block(index: Index, queries: Points, request: Request) -> tuple[Ans
     met = BucketUnions(tables.tables.entries, table_entries(np.hstack(keys), 0))
     effort = np.zeros((len(queries), 3))
     effort[:, VERIFIED] = met.sizes
-    effort[:, STEPS] = coder.cost(rows) + LOOKUP_COST * tables.L
-    effort[:, STEPS] += met.sizes * (LIST_COST + index.metric.pair_cost(index.points))
+    effort[:, STEPS] = coder.cost(rows) + LOOKUP_COST * tables.L + LIST_COST * met.sizes
+    effort[:, STEPS] += verify_steps(met.sizes, index.metric.pair_cost(index.points), request)
     if not k:
         truth = index.exact.search(queries, request)
         found = truth.where(met.holds(np.arange(len(queries)), truth.pairs))
