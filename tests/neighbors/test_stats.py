@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_lsh import LSHNeighbors, SparseHashTransformer
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.index._bucket_unions import BucketUnions
+from sklearn_lsh.index._crowded_tables import post_filter
 from sklearn_lsh.index._lsh_tables import LSHTables, table_entries
 from sklearn_lsh.neighbors._stats import compare_with_exact
 
@@ -23,6 +24,11 @@ CASES = [
     (VALUES, {"metric": "cosine"}),
     (VALUES, {"metric": "jensenshannon"}),
 ]
+
+
+@pytest.fixture(autouse=True)
+def _verify_every_candidate(monkeypatch):
+    monkeypatch.setattr("sklearn_lsh.index._crowded_tables._CROWDED_ROWS", np.inf)
 
 
 def by_searching(index, queries, weights):
@@ -45,6 +51,28 @@ def test_the_statistics_are_those_of_the_real_search(X, options, K, L, radius):
     wanted = by_searching(index, X[550:], weights)
     score = 1 / (1 + wanted.work) if wanted.recall >= 0.95 else wanted.recall - 0.95
     assert index.score(X[550:], sample_weight=weights) == pytest.approx(score)
+
+
+@pytest.mark.parametrize(("X", "options"), CASES)
+@pytest.mark.parametrize(("K", "L"), [(1, 3), (6, 1)])
+@pytest.mark.parametrize("radius", [None, 0.3])
+def test_post_filtering_gives_the_answer_of_the_tables(X, options, K, L, radius):
+    fitted = LSHNeighbors(20, radius=radius, K=K, L=L, random_state=0, **options).fit(X[:550])
+    request = fitted._nearest(None, X) if radius is None else fitted._within(None)
+    index = fitted._collection.segments[0].index()
+    queries = index.metric.prepare(fitted._read(X[550:]))
+    found, _ = post_filter(index.method, index.exact.search, queries, request)
+    wanted = index.method.search(queries, request)
+    for ours, theirs in zip((*found.pairs, *found[1:]), (*wanted.pairs, *wanted[1:]), strict=True):
+        assert_allclose(ours, theirs, rtol=1e-12)
+
+
+def test_crowded_tables_answer_alike_after_removals(monkeypatch):
+    index = LSHNeighbors(metric="hamming", K=1, L=2, random_state=0).fit(VALUES[:500])
+    index.partial_fit(VALUES[500:600]).remove(np.arange(0, 600, 20))
+    wanted = index.kneighbors(VALUES)
+    monkeypatch.setattr("sklearn_lsh.index._crowded_tables._CROWDED_ROWS", 0)
+    assert_array_equal(index.kneighbors(VALUES), wanted)
 
 
 def test_score_lists_no_candidates(monkeypatch):
