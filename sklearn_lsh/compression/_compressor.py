@@ -4,18 +4,27 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.caller import warn_caller
+from sklearn_lsh._utils.columns import is_column, unwrap
 from sklearn_lsh._utils.estimator import Estimator, atomic
 from sklearn_lsh._utils.parameters import check_integer, check_real, is_auto
-from sklearn_lsh.compression._merging import group_rows, information, most_typical, sum_groups
+from sklearn_lsh.compression._merging import group_rows
+from sklearn_lsh.compression._sparse_table import SparseTable, add_rows
+from sklearn_lsh.compression._tables import Table, as_table, count_pairs, mean_classes, most_typical
+from sklearn_lsh.compression._unseen import look_up, sign_of_change
 from sklearn_lsh.compression._values import number_values, read_columns
 
 #: "auto" pools a value whose rows are outweighed this many times by the estimated smoothing.
 _OUTWEIGHED = 5
 #: The limits of that frequency.
 _ALWAYS_RARE, _NEVER_RARE = 3, 100
+_BIN = (
+    "If y is a quantity, cut it into bins first, as pandas.qcut(y, 10, labels=False) or "
+    "KBinsDiscretizer does."
+)
 
 
 class _Column(NamedTuple):
@@ -35,8 +44,8 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
     In each column, rare values are pooled first, by their frequency alone. Then the values
     whose merging loses the least mutual information are merged, again and again, and last each
     value moves to the category that predicts its labels best. The search of
-    ``LSHNeighbors(metric="mil")`` finds the pairs, so time and memory grow about linearly with
-    the number of values.
+    ``LSHNeighbors(metric="mil")`` finds the pairs, so time grows about linearly with the
+    number of values. Memory follows the pairs of a value and a class that occur.
 
     ``fit_transform`` is ``fit`` and then ``transform``, with no cross fitting, since the codes of
     different folds would not mean the same. So the codes do fit the training labels somewhat
@@ -68,8 +77,9 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
     ----------
     mapping_ : list of dict
         For each column, the code of each value seen in ``fit``. None, NaN and ``pandas.NA`` are
-        one value, with the key None. Codes run from 0, in rising order of the mean position of
-        their rows' labels in ``classes_``: for two classes, of the second one's share.
+        one value, with the key None, and times with a zone are keyed in UTC. Codes run from 0, in
+        rising order of the mean position of their rows' labels in ``classes_``: for two classes,
+        of the second one's share.
     unseen_codes_ : ndarray of shape (n_features_in_,)
         For each column, the code of values not seen in ``fit``. It is that of the pooled rare
         values or, if there are none, of the category most like the whole table.
@@ -154,24 +164,27 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
             check_real("smoothing", self.smoothing, 0, 1e9)
         columns = read_columns(self, X, reset=True)
         self.classes_, labels = _read_labels(y)
-        check_consistent_length(X, labels)
         n_classes, results = len(self.classes_), []
         for values, numbers in columns:
-            cells = np.bincount(numbers * n_classes + labels, minlength=len(values) * n_classes)
-            table = cells.reshape(-1, n_classes)
+            if len(numbers) != len(labels):
+                raise ValueError(
+                    "Found input variables with inconsistent numbers of samples: "
+                    f"[{len(numbers)}, {len(labels)}]"
+                )
+            table = count_pairs(numbers, labels, (len(values), n_classes))
             min_frequency, smoothing = self._caution(table)
             pooled = _pool(table, min_frequency)
-            counts = sum_groups(table, pooled)
-            groups = group_rows(_smooth(counts, smoothing), counts, n_categories, max_loss, runner)
+            counts: Any = as_table(add_rows(table, pooled))
+            groups = group_rows(counts.smoothed(smoothing), counts, n_categories, max_loss, runner)
             codes = _in_order_of_label(counts, groups)
-            sums, original = sum_groups(counts, codes), information(table)
+            sums, original = counts.summed(codes), SparseTable.of(table).information()
             has_pool = table.sum(axis=1).min() < min_frequency
             results.append(
                 _Column(
                     mapping=dict(zip(values, codes[pooled].tolist(), strict=True)),
                     n_categories=len(sums),
                     unseen_code=codes[-1] if has_pool else most_typical(sums),
-                    information=(min(information(sums), original), original),
+                    information=(min(sums.information(), original), original),
                     min_frequency=min_frequency,
                     smoothing=smoothing,
                 )
@@ -184,9 +197,9 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
         self.smoothing_ = np.array([column.smoothing for column in results])
         return self
 
-    def _caution(self, table: np.ndarray) -> tuple[int, float]:
+    def _caution(self, table: Any) -> tuple[int, float]:
         """Give one column's least frequency and its smoothing."""
-        estimate = _estimate_smoothing(sum_groups(table, _pool(table, _ALWAYS_RARE)))
+        estimate = _estimate_smoothing(as_table(add_rows(table, _pool(table, _ALWAYS_RARE))))
         believable = np.clip(np.ceil(estimate / _OUTWEIGHED), _ALWAYS_RARE, _NEVER_RARE)
         return (
             int(believable if self.min_frequency == "auto" else self.min_frequency),
@@ -199,7 +212,8 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
         Parameters
         ----------
         X : array-like or data frame of shape (n_rows, n_features)
-            The columns. Values not seen in ``fit`` get ``unseen_codes_``.
+            The columns. Values not seen in ``fit`` get ``unseen_codes_``. A column
+            that has changed its type, or holds nothing but such values, draws a warning.
 
         Returns
         -------
@@ -207,13 +221,21 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
             The codes, as int64.
         """
         check_is_fitted(self)
-        columns = read_columns(self, X, reset=False)
-        coded = [
-            np.array([mapping.get(value, unseen) for value in values], dtype=np.int64)[numbers]
-            for (values, numbers), mapping, unseen in zip(
-                columns, self.mapping_, self.unseen_codes_.tolist(), strict=True
+        coded, changes = [], []
+        for j, (values, numbers) in enumerate(read_columns(self, X, reset=False)):
+            codes = look_up(self.mapping_[j], values)
+            # With one category, every value gets the same code, seen or not.
+            if (is_new := codes < 0).any() and self.n_categories_[j] > 1:
+                name = getattr(self, "feature_names_in_", range(self.n_features_in_))[j]
+                if change := sign_of_change(self.mapping_[j], values, numbers, is_new):
+                    changes.append(f"column {name!r} {change}")
+            coded.append(np.where(is_new, self.unseen_codes_[j], codes)[numbers])
+        if changes:
+            warn_caller(
+                f"X has changed since fit: {'; '.join(changes[:3])}{'; ...' * (len(changes) > 3)}. "
+                "Such values all get the code of unseen ones. Give each column the type and the "
+                "spelling that it had, with dtype= in read_csv for instance, or fit again."
             )
-        ]
         return np.column_stack(coded)
 
     def __sklearn_tags__(self) -> Any:
@@ -229,53 +251,59 @@ def _read_labels(y: Any) -> tuple[np.ndarray, np.ndarray]:
     """Give the classes, and the position of each row's among them."""
     if y is None:
         raise ValueError("CategoryCompressor requires y to be passed, but the target y is None.")
-    # As objects, since NumPy would turn a NaN or a number in a list of strings into a string.
-    y = column_or_1d(np.array(y, dtype=object) if isinstance(y, list | tuple) else y, warn=True)
+    if np.ma.is_masked(y := unwrap(y, "y")):
+        y = y.tolist()
+    if not is_column(y) or not len(y):
+        # As objects, since NumPy would turn a NaN or a number in a list of strings into a string.
+        y = column_or_1d(np.array(y, dtype=object) if isinstance(y, list | tuple) else y, warn=True)
     values, labels = number_values(y, "y")
     if None in values:
         raise ValueError("y has missing labels (None or NaN); drop those rows first.")
     if len({isinstance(value, str) for value in values}) > 1:
         raise ValueError("y mixes strings and numbers; give all labels one type.")
     if any(isinstance(value, float) and not value.is_integer() for value in values):
-        raise ValueError(
-            "y is continuous, but mutual information is counted over classes. Cut y into bins "
-            "first, with KBinsDiscretizer for instance."
-        )
+        raise ValueError(f"y is continuous, but mutual information is counted over classes. {_BIN}")
     if len(values) < 2:
         raise ValueError(
             f"y has one class, {values[0]!r}, so no value tells anything about it; give rows of "
             "at least two classes."
         )
+    if _is_quantity(values, np.bincount(labels)):
+        warn_caller(
+            f"y has {len(values):,} distinct values in {len(labels):,} rows, and each is taken for "
+            f"a class of its own, of which so few rows tell next to nothing. {_BIN}"
+        )
     return np.array(values), labels
 
 
-def _pool(table: np.ndarray, min_frequency: int) -> np.ndarray:
+def _is_quantity(classes: list[Any], sizes: np.ndarray) -> bool:
+    """Tell prices, times and ids from classes, which repeat or are numbered without gaps."""
+    if 2 * len(classes) > sizes.sum() > 20:
+        return True
+    is_many = len(classes) > max(50, sizes.sum() / 20) and np.mean(sizes == 1) > 0.1
+    are_numbers = all(isinstance(label, int | float) for label in classes)
+    return bool(is_many and are_numbers and classes[-1] - classes[0] > 1.2 * len(classes))
+
+
+def _pool(table: Any, min_frequency: int) -> np.ndarray:
     """Number the common values from 0, and give all the rare ones the next number."""
     is_common = table.sum(axis=1) >= min_frequency
     return np.where(is_common, np.cumsum(is_common) - 1, is_common.sum())
 
 
-def _in_order_of_label(counts: np.ndarray, groups: np.ndarray) -> np.ndarray:
+def _in_order_of_label(counts: Table, groups: np.ndarray) -> np.ndarray:
     """Renumber the groups by their mean class, so that a tree can split on the codes."""
-    sums = sum_groups(counts, groups)
-    means = sums @ np.arange(sums.shape[1]) / sums.sum(axis=1)
+    means = mean_classes(counts.summed(groups))
     return np.argsort(np.argsort(means, kind="stable"))[groups]
 
 
-def _estimate_smoothing(counts: np.ndarray) -> float:
+def _estimate_smoothing(counts: Table) -> float:
     """Fit the concentration of a Dirichlet prior on the values' distributions, by moments.
 
     At concentration s, a value of m rows adds about 1 + (m - 1) / (s + 1) to Pearson's χ² for
     each class but one.
     """
-    sizes, total = counts.sum(axis=1), counts.sum()
-    expected = np.outer(sizes, counts.sum(axis=0) / total)
-    chi_squared = ((counts - expected) ** 2 / expected).sum() / (counts.shape[1] - 1)
+    sizes, total = counts.masses, counts.masses.sum()
+    chi_squared = counts.chi_squared() / (counts.cells.shape[1] - 1)
     excess, room = chi_squared - (len(sizes) - 1), total - sizes @ sizes / total - len(sizes) + 1
     return float(np.clip(room / excess - 1, 0, total) if excess > 0 else total)
-
-
-def _smooth(counts: np.ndarray, smoothing: float) -> np.ndarray:
-    """Pull each row's distribution towards the table's, leaving its mass as it is."""
-    sizes = counts.sum(axis=1, keepdims=True)
-    return (counts + smoothing * counts.sum(axis=0) / sizes.sum()) * (sizes / (sizes + smoothing))

@@ -74,6 +74,7 @@ def test_planted_groups_are_recovered_among_thousands_of_values():
     assert_array_equal(CategoryCompressor(8, n_jobs=2).fit_transform(X, y), codes[X[:, 0]])
 
 
+@pytest.mark.filterwarnings("ignore:y has 40 distinct")
 @pytest.mark.parametrize("table", [np.eye(40), np.ones((3000, 2))])
 def test_ties_everywhere_still_give_the_wanted_number(table):
     assert trusting(5).fit(*as_column(table)).n_categories_ == [5]
@@ -123,7 +124,9 @@ def test_unseen_values_join_the_pool_or_the_most_typical_category():
     assert pooling.transform([[99]]) == pooling.unseen_codes_ == mapping[3] == mapping[4]
     assert mapping[5] != mapping[3]
     plain = trusting(32).fit(X, y)
-    assert_array_equal(plain.transform([["new"], [None]]), plain.mapping_[0][1])
+    assert_array_equal(plain.transform([[99], [None]]), plain.mapping_[0][1])
+    with pytest.warns(UserWarning, match="strings where fit saw numbers"):
+        assert_array_equal(plain.transform([["new"], [None]]), plain.mapping_[0][1])
 
 
 def test_a_column_of_identifiers_becomes_constant():
