@@ -83,6 +83,18 @@ def splat(typer: Any, value: Any, like: Any) -> Any:
     return like(value, like), emit
 
 
+@intrinsic
+def resize(typer: Any, vector: Any, like: Any) -> Any:
+    """Cut or widen each unsigned lane to the type of the array ``like``."""
+    result = _Vector(like.dtype, vector.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        convert = builder.zext if like.dtype.bitwidth > vector.dtype.bitwidth else builder.trunc
+        return convert(args[0], context.get_value_type(result))
+
+    return result(vector, like), emit
+
+
 def _lanewise(instruction: Any) -> Any:
     @intrinsic
     def apply(typer: Any, left: Any, right: Any) -> Any:

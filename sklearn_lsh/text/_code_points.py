@@ -56,14 +56,12 @@ def _decode(
             if point < 0x80:
                 run = 1
                 points[np.uint64(out)] = point
-                if at + 16 <= end and data[np.uint64(at + 1)] < 0x80:
-                    # Widen 16 bytes, and keep those before the first that is not ASCII.
-                    high = 1 << 16
-                    for i in range(16):
-                        byte = data[np.uint64(at + i)]
-                        points[np.uint64(out + i)] = byte
-                        high |= np.int64(byte >> 7) << i
-                    run = simd.lowest_bit(np.uint64(high))
+                if at + 32 <= end:
+                    # Widen 32 bytes, and keep those before the first that is not ASCII.
+                    lanes = simd.load(data, at, 32)
+                    simd.store(points, out, simd.resize(lanes, points))
+                    high = simd.at_most(lanes, simd.splat(0xFF, lanes))  # Negative, if signed.
+                    run = simd.lowest_bit(np.uint64(high | 1 << 32))
                 at, out = at + run, out + run
                 continue
             if point < 0xE0 and at + 2 <= end:

@@ -17,7 +17,7 @@ from sklearn_lsh.text._code_points import Texts
 from sklearn_lsh.text._tokens import Tokens
 from sklearn_lsh.text._unicode import UNSPACED
 
-_PER_BLOCK, _SAMPLE, _OPENING = 16, 64, 400
+_PER_BLOCK, _SAMPLE, _OPENING = 12, 48, 400
 #: Fewer rows than this may well be mostly empty by chance.
 _MANY_ROWS = 10
 #: Sets that hold this share of all possible shingles have a Jaccard similarity of 0.18 by chance.

@@ -11,7 +11,7 @@ import unicodedata
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.rows import starts_of
 from sklearn_lsh.text._code_points import BYTE_ORDER_MARK, Texts
 from sklearn_lsh.text._unicode import UNSPACED, Normaliser
@@ -25,6 +25,7 @@ _SIMPLE = np.uint64(1 << 60)
 _JOINS = np.uint64(1 << 61)
 #: Three code points of 21 bits name a cluster exactly.
 _SHORT_CLUSTER = 3
+_STRIDE = 16
 
 
 def is_word_character(character: str) -> bool:
@@ -49,14 +50,27 @@ def _spell_character(character: str, analyzer: str) -> bytes:
     return b"\0%b\0" % three if analyzer == "multilingual" and UNSPACED.match(character) else three
 
 
+@inline
+def _all_ascii(points: np.ndarray, at: int, end: int) -> bool:
+    """Tell whether a whole stride is left, and is ASCII, which is as good as its spelling."""
+    if at + _STRIDE > end:
+        return False
+    lanes = simd.load(points, at, _STRIDE)
+    return not simd.any_bit(lanes & simd.splat(0xFFFFFF80, lanes))
+
+
 @kernel
 def _survey(points: np.ndarray, table: np.ndarray) -> tuple[np.uint64, int]:
     """Give the flags that all the characters share, and the length of their entries."""
     shared, length = _KNOWN | _SIMPLE, np.uint64(0)
-    for i in range(len(points)):
-        entry = table[points[i]]
-        shared &= entry
-        length += entry >> _LENGTH & _SEVEN
+    for at in range(0, len(points), _STRIDE):
+        if _all_ascii(points, at, len(points)):
+            length += np.uint64(_STRIDE)
+            continue
+        for i in range(at, min(at + _STRIDE, len(points))):
+            entry = table[points[np.uint64(i)]]
+            shared &= entry
+            length += entry >> _LENGTH & _SEVEN
     return shared, np.int64(length)
 
 
@@ -107,10 +121,16 @@ def _respell(
         at += at < end and points[at] == BYTE_ORDER_MARK
         while at < end:
             stop = min(clusters[cluster, 0], end) if cluster < len(clusters) else end
-            run = points[at:stop]
-            for i in range(len(run)):
-                simd.store(out, length, simd.load(table_bytes, 8 * np.int64(run[i]), 8))
-                length += np.int64(table[run[i]] >> _LENGTH & _SEVEN)
+            for first in range(at, stop, _STRIDE):
+                if _all_ascii(points, first, stop):
+                    simd.store(out, length, simd.resize(simd.load(points, first, _STRIDE), out))
+                    length += _STRIDE
+                    continue
+                for i in range(first, min(first + _STRIDE, stop)):
+                    point = points[np.uint64(i)]
+                    size = np.int64(table[point] >> _LENGTH & _SEVEN)
+                    simd.store(out, length, simd.load(table_bytes, 8 * np.int64(point), 8))
+                    length += size
             at = stop
             if stop < end:
                 at, number = clusters[cluster, 1], clusters[cluster, 2]
@@ -128,6 +148,7 @@ class Speller:
         self._normaliser = normaliser
         self._spell_character = functools.cache(lambda c: _spell_character(c, analyzer))
         self._table = np.zeros(0x110000, dtype=np.uint64)  # Untouched pages take no memory.
+        self._table[:128] = [self._entry(chr(point)) for point in range(128)]
 
     def _spell(self, text: str) -> bytes:
         return b"".join(map(self._spell_character, self._normaliser(text)))
