@@ -1,6 +1,6 @@
 """The table of search methods: which serves a plan, and which each family of metrics."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._norm_ranging import NormRanging, has_ranges
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._rarest_lists import RarestLists
+from sklearn_lsh.index.exact._containment import ContainmentSearch
 from sklearn_lsh.index.exact._hamming import HammingSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
 from sklearn_lsh.index.exact._mutual_information import MILSearch
@@ -26,6 +27,7 @@ from sklearn_lsh.index.exact.max_score._search import ListsOrScan
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.index.rabitq._search import IVFRaBitQ
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._containment import CONTAINMENT
 from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, HELLINGER
 from sklearn_lsh.metrics._hamming import HAMMING
 from sklearn_lsh.metrics._mil import MIL
@@ -37,8 +39,9 @@ class Family(NamedTuple):
     """The tools for the metrics of one family."""
 
     exact: Any
-    for_tables: Callable[[], Any]
-    for_sketch: Callable[[], Any]
+    #: These make the default hashers, and are None if no hash suits the family.
+    for_tables: Any
+    for_sketch: Any
 
 
 _PRODUCTS = ListsOrScan(InnerProductSearch)
@@ -48,6 +51,7 @@ _FAMILIES: dict[Hashable, Family] = {
     JACCARD: Family(ListsOrScan(SetOverlapSearch), MinHashTransformer, MinHashTransformer),
     WEIGHTED_JACCARD: Family(WeightedOverlapSearch, _WEIGHTED_MINHASH, _WEIGHTED_MINHASH),
     HAMMING: Family(HammingSearch, HammingLSH, HammingLSH),
+    CONTAINMENT: Family(ContainmentSearch, None, None),
     MIL: Family(MILSearch, KreinMILTransformer, KreinMILTransformer),
     HELLINGER: Family(_PRODUCTS, HellingerLSH, partial(HellingerLSH, algorithm=CENTERED)),
     EUCLIDEAN: Family(_PRODUCTS, EuclideanLSH, partial(EuclideanLSH, algorithm=CENTERED)),

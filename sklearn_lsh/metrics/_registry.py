@@ -8,6 +8,7 @@ from typing import Any
 
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._containment import Containment
 from sklearn_lsh.metrics._correlation import Correlation
 from sklearn_lsh.metrics._divergences import (
     GeneralisedJensenShannon,
@@ -30,6 +31,7 @@ METRICS: dict[str, Callable[..., Metric]] = {
     "sokalsneath": lambda: Rational("sokalsneath"),
     "rogerstanimoto": lambda: Rational("rogerstanimoto"),
     "rational": Rational,
+    "containment": Containment,
     "hamming": Hamming,
     "mil": MutualInformationLoss,
     "cosine": Cosine,
