@@ -50,6 +50,42 @@ def true_within(distances, radius, skip_self=False):
     return [i[d <= radius + 1e-12].tolist() for d, i in zip(ordered, indices, strict=True)]
 
 
+def plain_leaders(similarity, linked, linkage):
+    """Give the first row of each row's cluster, from the matrix of linked pairs."""
+    leaders = np.arange(len(linked))
+    for row in range(len(linked)):
+        earlier = np.flatnonzero(linked[:row, row])
+        kept = earlier[leaders[earlier] == earlier]
+        if linkage == "connected" and len(earlier):
+            leaders[np.isin(leaders, [row, *leaders[earlier]])] = leaders[earlier].min()
+        elif len(kept):
+            leaders[row] = kept[np.argmax(similarity[kept, row])]
+    return leaders
+
+
+def filled_forms(n_rows, n_forms=1):
+    """Give forms in turn: 40 fixed elements, of which all forms share 30, and one that is new."""
+    rows = np.arange(n_rows)[:, None]
+    fixed = np.arange(40) + (np.arange(40) >= 30) * (rows % n_forms) * 10
+    return as_matrix(np.hstack([fixed, 40 + 10 * n_forms + rows]))
+
+
+def crowded_sets(n_rows, seed=0, shuffle=True):
+    """Give runs of up to 100 edits of a form. A form is new, or an edit of the one before."""
+    rng, sets = np.random.default_rng(seed), []
+
+    def edited(form, n_edits):
+        form = form.copy()
+        form[rng.integers(40, size=n_edits)] = rng.integers(10**4, size=n_edits)
+        return form
+
+    form = np.arange(40)
+    while len(sets) < n_rows:
+        form, most = edited(form, rng.choice([3, 5, 200])), rng.choice([2, 3, 6])
+        sets += [edited(form, rng.integers(most)) for _ in range(rng.choice([1, 2, 10, 30, 100]))]
+    return as_matrix(sets, 10**4)[rng.permutation(n_rows) if shuffle else np.arange(n_rows)]
+
+
 def clustered_sets(n_rows, seed=0, width=4000, size=40, family=12):
     """Give sets in families: each is its family's ancestor with up to half of it redrawn."""
     rng = np.random.default_rng(seed)

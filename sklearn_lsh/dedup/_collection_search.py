@@ -6,12 +6,13 @@ from typing import TypeGuard
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import Rows, SparseRows, like
 from sklearn_lsh.dedup._connected_components import NO_LINKS, Links
-from sklearn_lsh.dedup._key_search import KeySearch, bucket_edges, bucket_entries, short_keys
+from sklearn_lsh.dedup._key_search import KeySearch, bucket_edges, short_keys
 from sklearn_lsh.dedup._linkage import LINKERS, in_growing_blocks
-from sklearn_lsh.dedup._row_store import Finder, PairSearch, RowStore, Wanted, wanted_links
+from sklearn_lsh.dedup._row_store import Finder, NumberedIndex, PairSearch, RowStore, Wanted
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index._lsh_tables import MAX_ROWS, LSHTables
@@ -25,12 +26,27 @@ _MANY_MATCHES = 2**10
 _ROW, _HALF = np.uint64(MAX_ROWS), np.uint64(32)
 
 
+def _store_of(collection: Collection, request: Request, runner: Runner) -> RowStore:
+    sizes = np.concatenate([_sizes(index.points.rows) for index in collection.indexes(runner)])
+    return RowStore(
+        collection.metric, request, collection.take, sizes, runner, collection.plan, _MOST_ENTRIES
+    )
+
+
 def finder_of(collection: Collection, request: Request, runner: Runner) -> Finder:
     """Search the whole collection for some of its own rows."""
+    return _finder(collection, _store_of(collection, request, runner))
+
+
+def _finder(collection: Collection, store: RowStore) -> Finder:
+    indexes = [
+        NumberedIndex(index, np.arange(start, start + len(index)), store.request)
+        for index, start in zip(collection.indexes(), collection.starts, strict=False)
+    ]
 
     def find(queries: np.ndarray, wanted: Wanted) -> Iterator[Links]:
-        answers = search(collection, collection.take(queries), request, runner.quiet)
-        yield wanted_links(answers, queries, answers.pairs.rows, wanted)
+        for index in indexes:
+            yield from store.search(index, queries, wanted)
 
     return find
 
@@ -46,18 +62,14 @@ def link_newest(
     """Extend the clusters of the first ``n_old`` rows by the others, and give the new links."""
     if n_old == len(collection):
         return NO_LINKS
-    indexes, plan = collection.indexes(runner), collection.plan
-    sizes = np.concatenate([_sizes(index.points.rows) for index in indexes])
-    store = RowStore(
-        collection.metric, request, collection.take, sizes, runner, plan, _MOST_ENTRIES
-    )
+    store, indexes = _store_of(collection, request, runner), collection.indexes()
     pairs: PairSearch = store
-    whole: Finder | None = finder_of(collection, request, runner)
+    whole: Finder | None = _finder(collection, store)
     methods = [index.method for index in indexes]
     if _are_tables(methods) and _serve_newest(collection, indexes, n_old, request):
         rows, keys = _meeting(collection, methods, n_old)
         pairs = KeySearch(lambda numbers: keys[:, rows.searchsorted(numbers)], store)
-        whole = whole if plan.filtered else None
+        whole = whole if collection.plan.filtered else None
     else:
         rows = np.arange(len(collection))
     return LINKERS[linkage](pairs, rows[rows >= n_old], rows, leaders, whole, runner)
@@ -68,9 +80,13 @@ def _sizes(rows: Rows) -> np.ndarray:
 
 
 def _are_tables(methods: list) -> TypeGuard[list[LSHTables]]:
-    """Tell whether all are tables in which a query has the keys that it would have as a row."""
+    """Tell whether all are tables in which a query has the keys that it would have as a row.
+
+    Of our own hashers only those for metrics without a similarity treat queries otherwise.
+    """
     return all(
-        isinstance(method, LSHTables) and not hasattr(method.coder.hasher, "transform_queries")
+        isinstance(method, LSHTables)
+        and (method.coder.is_ours or not hasattr(method.coder.hasher, "transform_queries"))
         for method in methods
     )
 
@@ -100,20 +116,39 @@ def _meeting(
         return rows, keys
 
     new = short_keys(methods[0].coder, collection.take(np.arange(n_old, n_rows)), n_tables)
-    marks, met = np.arange(n_rows) >= n_old, []
-    for number, own in enumerate(new):
-        for method, start in zip(methods, collection.starts, strict=False):
-            entries = bucket_entries(method.tables.entries[number], own)
-            # A mapped file is unchecked.
-            found = start + np.minimum(entries & _ROW, len(method.points) - 1).astype(np.int64)
-            marks[found] = True
-            met.append((number, found, (entries >> _HALF).astype(np.uint32)))
-    rows, positions = np.flatnonzero(marks), np.cumsum(marks) - 1
+    buckets = [
+        [
+            (method.tables.entries[number], own, start)
+            for method, start in zip(methods, collection.starts, strict=False)
+        ]
+        for number, own in enumerate(map(np.unique, new))
+    ]
+    written = np.full(n_rows, -1)
+
+    def write(number: int) -> None:
+        for table, own, start in buckets[number]:
+            _write_keys(table, *bucket_edges(table, own), written[start : start + len(table)])
+
+    for number in range(n_tables):
+        write(number)
+    written[n_old:] = 0
+    rows = np.flatnonzero(written >= 0)
     # Where an old row meets no new one its key is of no use, and its number stands in.
-    keys = np.tile(rows.astype(np.uint32) * np.uint32(0x9E3779B1), (n_tables, 1))
-    for number, found, own in met:
-        keys[number, positions[found]] = own
+    keys, stand_ins = np.empty((n_tables, len(rows)), np.uint32), rows * 0x9E3779B1
+    for number in range(n_tables):
+        written[rows] = stand_ins
+        write(number)
+        keys[number] = written[rows]
     return rows, keys
+
+
+@kernel
+def _write_keys(table: np.ndarray, starts: np.ndarray, ends: np.ndarray, keys: np.ndarray) -> None:
+    """Give each row in some buckets its key."""
+    last = np.uint64(len(keys) - 1)  # A mapped file is unchecked.
+    for bucket in range(len(starts)):
+        for entry in table[starts[bucket] : ends[bucket]]:
+            keys[min(entry & _ROW, last)] = entry >> _HALF
 
 
 def best_matches(

@@ -66,6 +66,8 @@ class Deduplicator(GrowingEstimator):
         True for the first row of each cluster.
     algorithm_, K_, L_, hasher_, expected_recall_
         The plan, as in :class:`LSHNeighbors`.
+    effective_metric_ : str
+        The metric, under its usual name.
     n_features_in_ : int
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str

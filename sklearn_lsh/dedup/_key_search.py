@@ -76,7 +76,7 @@ class KeySearch:
 
     def among(self, rows: np.ndarray) -> Finder:
         """Enter some rows in tables."""
-        return _Buckets(self, rows).find
+        return _Buckets(self, rows).find if len(rows) else lambda queries, wanted: iter(())
 
 
 class _Buckets:

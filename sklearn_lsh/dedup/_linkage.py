@@ -29,9 +29,13 @@ from sklearn_lsh.dedup._union_find import find, unite
 Result = TypeVar("Result")
 
 #: A cluster of more rows than this is a crowd.
-_CROWD = 32
+_CROWD = 256
+#: The links for each row that greedy linkage may hold before it takes the rows by halves.
+_LINKS_EACH = 4
 #: So few pairs cost less to list than to avoid.
-_FEW_PAIRS = 2**12
+_FEW_PAIRS = 2**16
+#: The pairs that may be listed before anything is known of the rows.
+_FIRST_PAIRS = 2**13
 _GROWTH, _LARGEST_BLOCK = 4, 2**16
 _NOT_YET = np.iinfo(np.int64).max
 
@@ -43,7 +47,7 @@ def in_growing_blocks(
 
     The steps run one after the other. With a ``runner`` their progress is shown.
     """
-    size, edges = max(_FEW_PAIRS // max(n_rows, 1), 1), [0]
+    size, edges = max(_FIRST_PAIRS // max(n_rows, 1), 1), [0]
     while edges[-1] < len(queries):
         edges.append(edges[-1] + size)
         size = min(size * _GROWTH, _LARGEST_BLOCK)
@@ -69,11 +73,22 @@ def link_connected(
     spares ``search`` the indexing of all the rows.
     """
     forest = _Forest(search, leaders)
+    forest.join(_links_to_crowds(search, queries, rows, leaders))
     tasks = forest.search(queries, rows, whole, runner)
     while tasks:
         tasks += forest.search(*tasks.pop())
     leaders[:] = find(leaders, np.arange(len(leaders)))
     return Links.stack(forest.links)
+
+
+def _links_to_crowds(
+    search: PairSearch, queries: np.ndarray, rows: np.ndarray, leaders: np.ndarray
+) -> Links:
+    """Compare queries with the first row of each crowd that earlier batches have formed."""
+    if len(rows) - len(queries) <= _CROWD:
+        return NO_LINKS
+    is_crowd = np.bincount(leaders[rows], minlength=len(leaders)) > _CROWD
+    return best_links(search, queries, rows[is_crowd[rows]])
 
 
 class _Forest:
@@ -87,6 +102,10 @@ class _Forest:
         #: When each row was a query in the current search. A pair is left to the first of the two.
         self.turns = np.full(len(parents), _NOT_YET)
         self.n_asked = 0
+
+    def join(self, links: Links) -> None:
+        """Unite clusters, and keep the links that it took."""
+        self.links.append(unite(self.parents, self.counts, links))
 
     def search(
         self,
@@ -105,7 +124,7 @@ class _Forest:
             self.turns[block] = self.n_asked + np.arange(len(block))
             self.n_asked += len(block)
             for links in finder()(block, self._wanted) if len(block) else ():
-                self.links.append(unite(self.parents, self.counts, links))
+                self.join(links)
 
         def ask_or_defer(block: np.ndarray) -> np.ndarray:
             is_crowded = self._n_joined(block) > _CROWD
@@ -160,19 +179,48 @@ def link_greedy(
         return NO_LINKS
     older = rows[: np.searchsorted(rows, queries[0])]
     older = older[leaders[older] == older]
-    finder = whole or search.among(np.append(older, queries))
-    links = _few_links(finder, queries, len(rows), leaders, runner)
+    links = finder = None
+    if not len(_links_to_crowds(search, queries, rows, leaders).later):
+        finder = whole or search.among(np.append(older, queries))
+        links = _few_links(finder, queries, len(rows), leaders, runner)
     if links is None:
-        del finder
         found = [best_links(search, queries, older)]
-        kept = _kept(search, _without(queries, found[0]), leaders, found)
+        rest = _without(queries, found[0])
+        finder = finder if finder and len(rest) == len(rows) else search.among(rest)
+        components = np.arange(len(leaders))
+        link_connected(search, rest, rest, components, finder, runner)
+        heads, rest = _peel(finder, rest, components, found)
+        del finder
+        kept = np.sort(np.append(heads, _kept(search, rest, leaders, found)))
         # A row that was dropped for one kept row may be more like another.
-        found.append(best_links(search, queries[~is_among(queries, kept)], kept, runner))
-        links = Links.stack(found).best()
+        n_kept = np.bincount(components[kept], minlength=len(leaders))
+        unsure = queries[(n_kept[components[queries]] != 1) & ~is_among(queries, kept)]
+        links = Links.stack([*found, best_links(search, unsure, kept)]).best()
     else:
         links = _from_kept(links)
     leaders[links.later] = links.earlier
     return links
+
+
+def _peel(
+    finder: Finder, rows: np.ndarray, components: np.ndarray, found: list[Links]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Keep the first row of each connected component and drop those like it, while that pays.
+
+    Gives the kept rows and the undecided ones, and adds a link for each other one to ``found``.
+    """
+    kept, is_open = [NO_ROWS], np.zeros(len(components), dtype=bool)
+    is_open[rows], n_before = True, np.inf
+    while 0 < len(rows) < n_before * 7 / 8:
+        _, firsts, sizes = np.unique(components[rows], return_index=True, return_counts=True)
+        kept.append(rows[firsts])
+        is_open[kept[-1]] = False
+        heads = np.sort(kept[-1][sizes > 1])
+        links = Links.stack(finder(heads, lambda asked, met: is_open[met] & (met > asked)))
+        found.append(links)
+        is_open[links.later] = False
+        n_before, rows = len(rows), rows[is_open[rows]]
+    return np.concatenate(kept), rows
 
 
 def _few_links(
@@ -183,14 +231,13 @@ def _few_links(
     runner: Runner | None = None,
 ) -> Links | None:
     """Give the links to earlier rows that are not yet dropped, unless a crowd shows."""
-
-    found, room = [], _FEW_PAIRS + n_rows // 2
+    found, room = [], float(_FIRST_PAIRS)
 
     def gather(block: np.ndarray) -> None:
         nonlocal room
         if room < 0:
             return
-        room += len(block) * _CROWD // 2
+        room += len(block) * (_LINKS_EACH + (_FEW_PAIRS + n_rows) / len(queries))
         for links in finder(block, np.greater):
             if (room := room - len(links.later)) < 0:
                 return

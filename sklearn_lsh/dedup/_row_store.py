@@ -2,27 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, weighted_blocks
-from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows, starts_of
+from sklearn_lsh._utils.rows import Rows, like, starts_of
 from sklearn_lsh.dedup._connected_components import Links
-from sklearn_lsh.index._answers import Answers, Request, verify
+from sklearn_lsh.index._answers import Request, verify
 from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric
 
-#: Marks the pairs of a query and a row that are still of interest.
+#: Marks the pairs of a query and a row that are still of interest. Any thread may call it.
 Wanted = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: Gives, a part at a time, the wanted links from some sorted rows to those that it has indexed.
 Finder = Callable[[np.ndarray, Wanted], Iterator[Links]]
 
-#: The entries that one thread reads to verify pairs.
-_VERIFIED_ENTRIES = 2**20
+#: The entries that one thread reads at a time, and the queries that it answers.
+_BLOCK_ENTRIES, _BLOCK_QUERIES = 2**20, 2**10
 
 
 class PairSearch(Protocol):
@@ -32,11 +33,33 @@ class PairSearch(Protocol):
         """Index the rows with these sorted numbers."""
 
 
-def wanted_links(answers: Answers, queries: np.ndarray, rows: np.ndarray, wanted: Wanted) -> Links:
-    """Turn answers into links, given the number of each query and of each row that was found."""
-    asked = queries[answers.pairs.queries]
-    keep = wanted(asked, rows)
-    return Links.between(asked[keep], rows[keep], 1 - answers.distances[keep])
+@dataclass(frozen=True)
+class NumberedIndex:
+    """An index of some of the rows, which answers with links."""
+
+    index: Index
+    #: The number of each row that it holds.
+    numbers: np.ndarray
+    request: Request
+
+    def links(self, asked: np.ndarray, rows: Rows, wanted: Wanted) -> Links:
+        """Search for a few rows, given their numbers. Tables verify no unwanted pair."""
+        index, method, request = self.index, self.index.method, self.request
+        queries = index.metric.prepare(like(rows, index.layout))
+
+        def sifted(groups: Iterator[Pairs]) -> Iterator[Pairs]:
+            done = 0
+            for pairs in groups:
+                yield pairs.where(wanted(asked[done + pairs.queries], self.numbers[pairs.rows]))
+                done += pairs.n_queries
+
+        if isinstance(method, LSHTables) and method.serves(queries, request).all():
+            groups = method.candidates(queries, request, np.zeros(len(asked)))
+            pairs, distances, _ = method.verify_all(queries, sifted(groups), request)
+        else:
+            pairs, distances, _ = index.search_block(queries, request)
+        ends = asked[pairs.queries], self.numbers[pairs.rows]
+        return Links.between(*ends, 1 - distances).take(wanted(*ends))
 
 
 @dataclass(frozen=True)
@@ -51,7 +74,7 @@ class RowStore:
     sizes: np.ndarray
     runner: Runner
     plan: Plan = field(default_factory=Plan)
-    #: The entries of the rows that are indexed, or searched for, at once.
+    #: The entries of the rows that are indexed at once.
     most_entries: int = 2**22
 
     def verify(self, queries: np.ndarray, rows: np.ndarray) -> Links:
@@ -69,29 +92,32 @@ class RowStore:
 
         is_first = np.diff(queries, prepend=-1) > 0
         starts = starts_of(self.sizes[rows] + is_first * self.sizes[queries].astype(np.int64))
-        blocks = weighted_blocks(starts, _VERIFIED_ENTRIES, 16)
+        blocks = weighted_blocks(starts, _BLOCK_ENTRIES, 16)
         return Links.stack(self.runner.quiet.for_size(starts[-1]).map(measure, blocks))
 
     def among(self, rows: np.ndarray) -> Finder:
         """Search some rows. If they fit in one part, its index is kept from call to call."""
-        parts, runner = self._parts(rows), self.runner.quiet
-        kept: Once[Index] = Once()
+        parts = weighted_blocks(starts_of(self.sizes[rows]), self.most_entries)
 
-        def index_of(part: np.ndarray) -> Index:
-            def build() -> Index:
-                return Index.build(self.metric, self.take(part), self.plan, runner)
-
-            return kept.get(build) if len(parts) == 1 else build()
+        @lru_cache(maxsize=len(parts) == 1)
+        def index_of(number: int) -> NumberedIndex:
+            part = rows[parts[number]]
+            index = Index.build(self.metric, self.take(part), self.plan, self.runner.quiet)
+            return NumberedIndex(index, part, self.request)
 
         def find(queries: np.ndarray, wanted: Wanted) -> Iterator[Links]:
-            for part in parts:
-                index = index_of(part)
-                for group in self._parts(queries):
-                    answers = index.search(self.take(group), self.request, runner)
-                    yield wanted_links(answers, group, part[answers.pairs.rows], wanted)
+            for number in range(len(parts)):
+                yield from self.search(index_of(number), queries, wanted)
 
         return find
 
-    def _parts(self, rows: np.ndarray) -> list[np.ndarray]:
-        blocks = weighted_blocks(starts_of(self.sizes[rows]), self.most_entries)
-        return [rows[block] for block in blocks]
+    def search(self, index: NumberedIndex, queries: np.ndarray, wanted: Wanted) -> Iterator[Links]:
+        """Give the links of one block of queries after another."""
+
+        def answer(block: slice) -> Links:
+            return index.links(queries[block], self.take(queries[block]), wanted)
+
+        most = max(1, min(_BLOCK_QUERIES, 2**29 // len(index.numbers)))
+        starts = starts_of(self.sizes[queries])
+        blocks = weighted_blocks(starts, _BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
+        return self.runner.quiet.stream(answer, blocks, total=len(blocks))

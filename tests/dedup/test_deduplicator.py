@@ -9,22 +9,17 @@ from scipy import sparse
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
 
-from sklearn_lsh import Deduplicator, ShingleVectorizer
-from tests.oracles import as_matrix, awkward_rows, clustered_sets, span, true_distances
+from sklearn_lsh import CosineLSH, Deduplicator, ShingleVectorizer, SparseHashTransformer
+from tests.oracles import (
+    as_matrix,
+    awkward_rows,
+    clustered_sets,
+    plain_leaders,
+    span,
+    true_distances,
+)
 
 every_algorithm = pytest.mark.parametrize("algorithm", ["auto", "tables", "sketch", "exact"])
-
-
-def plain_leaders(similarity, linked, linkage):
-    leaders = np.arange(len(linked))
-    for row in range(len(linked)):
-        earlier = np.flatnonzero(linked[:row, row])
-        kept = earlier[leaders[earlier] == earlier]
-        if linkage == "connected" and len(earlier):
-            leaders[np.isin(leaders, [row, *leaders[earlier]])] = leaders[earlier].min()
-        elif len(kept):
-            leaders[row] = kept[np.argmax(similarity[kept, row])]
-    return leaders
 
 
 @given(
@@ -35,6 +30,7 @@ def plain_leaders(similarity, linked, linkage):
     st.sampled_from([np.array, sparse.csr_matrix]),
 )
 def test_pairs_and_clusters_are_those_of_brute_force(table, metric, threshold, linkage, layout):
+    table = table if metric == "hamming" else np.sign(table)
     similarity, filled = 1 - true_distances(table, table, metric), table.any(axis=1)
     linked = np.triu(similarity >= threshold - 1e-12, 1) & filled & filled[:, None]
     leaders = plain_leaders(similarity, linked, linkage)
@@ -56,6 +52,24 @@ def test_nearly_all_true_pairs_are_found_and_no_false_one(algorithm, threshold):
     i, j, _ = Deduplicator(threshold, algorithm=algorithm, random_state=0).fit(X).pairs()
     assert true[i, j].all()
     assert len(set(zip(i, j, strict=True))) == len(i) >= 0.99 * true.sum() > 200
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "tables", "sketch"])
+@pytest.mark.parametrize("threshold", [0.5, 0.8])
+def test_sparsehash_finds_the_pairs(algorithm, threshold):
+    X, hasher = clustered_sets(1500), SparseHashTransformer()
+    true = np.triu(true_distances(X, X) <= 1 - threshold + 1e-12, 1)
+    found = Deduplicator(threshold, hasher=hasher, algorithm=algorithm, random_state=0)
+    i, j, _ = found.fit(X[:1100]).partial_fit(X[1100:]).pairs()
+    assert true[i, j].all()
+    assert len(i) >= 0.98 * true.sum() > 100
+    assert isinstance(found.hasher_, SparseHashTransformer)
+    assert not hasattr(hasher, "n_features_in_")
+
+
+def test_a_hasher_of_another_metric_is_refused():
+    with pytest.raises(ValueError, match="does not suit"):
+        Deduplicator(hasher=CosineLSH()).fit(np.eye(3))
 
 
 @every_algorithm
