@@ -10,6 +10,7 @@ from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.dask._base import DaskEstimator
+from sklearn_lsh.dask._binarization import warn_if_binarized
 from sklearn_lsh.dask._candidates import (
     KEY_BYTES,
     LargeBuckets,
@@ -84,6 +85,8 @@ class DaskDeduplicator(DaskEstimator):
         True for the first row of each cluster, in the same chunks.
     algorithm_, K_, L_, hasher_, expected_recall_
         The plan, as in :class:`~sklearn_lsh.LSHNeighbors`.
+    effective_metric_ : str
+        The metric, under its usual name.
     n_features_in_ : int
         The number of columns of the rows, after any ``vectorizer``.
     feature_names_in_ : ndarray of str
@@ -159,6 +162,7 @@ class DaskDeduplicator(DaskEstimator):
             self, threshold_request(self, metric, "DaskLSHNeighbors"), metric
         )
         check_vectorizer(self.vectorizer)
+        warn_if_binarized(self, X, metric.domain)
         partitions, seed = partitions_of(X, self.vectorizer), resolve_seed(self.random_state)
         reader = Reader(metric.domain, self.vectorizer)
         job = plan_job(partitions, reader, metric, parameters, seed, runner.quiet)

@@ -70,10 +70,31 @@ def homes_of(held: Sequence[Task]) -> list[dict[str, Any]]:
     return [{"workers": list(at), "allow_other_workers": True} if at else {} for at in found]
 
 
+class _Claim:
+    """Keeps held results on the workers for as long as any graph has this object in it.
+
+    When an array becomes part of a data frame, Dask keeps only the keys of its futures, and the
+    results are dropped with the last future. A copy that is sent to the cluster is empty.
+    """
+
+    def __init__(self, futures: Sequence[Any] = ()) -> None:
+        self.futures = futures
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Claim, ()
+
+
+def _claimed(block: Any, claim: _Claim) -> Any:
+    return block
+
+
 def as_array(blocks: Sequence[Task], sizes: Sequence[int], meta: Any, *width: int) -> da.Array:
     """Join blocks of rows into an array. Unlike ``concatenate``, this keeps the empty ones."""
     name = f"stack-{dask.base.tokenize([block.key for block in blocks])}"
-    layer: Any = {(name, i, *[0] * len(width)): block.key for i, block in enumerate(blocks)}
+    claim = _Claim(distributed.futures_of(list(blocks)))
+    layer: Any = {
+        (name, i, *[0] * len(width)): (_claimed, block.key, claim) for i, block in enumerate(blocks)
+    }
     graph = HighLevelGraph.from_collections(name, layer, dependencies=blocks)
     return da.Array(graph, name, (tuple(sizes), *((n,) for n in width)), meta=meta)
 
