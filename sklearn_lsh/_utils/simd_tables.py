@@ -75,3 +75,19 @@ def multiply_add(typer: Any, left: Any, right: Any, addend: Any) -> Any:
         return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
     return left(left, left, left), emit
+
+
+@intrinsic
+def interleave(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Give the first lane of each of four vectors, then the second of each, and so on."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def pick(left: Any, right: Any, lanes: list[int]) -> Any:
+            mask = ir.Constant(ir.VectorType(_INT32, len(lanes)), lanes)
+            return builder.shuffle_vector(left, right, mask)
+
+        n = a.lanes
+        halves = pick(*args[:2], [*range(2 * n)]), pick(*args[2:], [*range(2 * n)])
+        return pick(*halves, [part * n + lane for lane in range(n) for part in range(4)])
+
+    return _Vector(a.dtype, 4 * a.lanes)(a, a, a, a), emit

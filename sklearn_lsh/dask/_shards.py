@@ -107,7 +107,7 @@ def _search_shard(index: Index, first: int, queries: Rows | None, search: Search
     if queries is None or not len(queries):
         return Answers.none(0)
     request, plan, runner = search
-    method = index.method if plan.coder else None
+    method = None if plan.algorithm == "exact" else index.method
     kind = _CandidatesOnly if search.may_fall_short else Index
     request = request._replace(k=min(request.k, len(index)))
     answers = kind(index.exact, method).search(queries, request, runner)

@@ -22,7 +22,7 @@ _LEAST_CALIBRATED = 2048
 #: Calibration looks for at most this many neighbours.
 _MOST_NEIGHBOURS = 32
 #: The share of the allowed misses that may lie in cells that are not probed.
-_CELL_SHARE = 0.8
+_CELL_SHARE = 0.9
 
 
 class Trial(NamedTuple):
@@ -89,8 +89,8 @@ def calibrate_alphas(search: Search, cells: np.ndarray, plan: Plan) -> Alphas:
     assert plan.recall
     if len(cells) < _LEAST_CALIBRATED:
         return Alphas()
-    k, target = min(max(plan.k - 1, 1), _MOST_NEIGHBOURS), 1 - _CELL_SHARE * (1 - plan.recall)
-    rows, depth = choose_rows(0, "trials", len(cells), N_TRIALS), max(k, 4)
+    k = min(max(plan.k - 1, 1), _MOST_NEIGHBOURS)
+    rows, depth = choose_rows(0, "trials", len(cells), N_TRIALS * (2 if k < 4 else 1)), max(k, 4)
     plain, found = search(rows, 1 + HIDDEN + depth, False), []
     for trial, skipped in ((plain, 1), (plain, 1 + HIDDEN), (search(rows, depth, True), 0)):
         full = np.flatnonzero(trial.pairs.sizes >= skipped + depth)
@@ -101,15 +101,21 @@ def calibrate_alphas(search: Search, cells: np.ndarray, plan: Plan) -> Alphas:
         # Each neighbour is the nearest row of a query that lacks those before it.
         squares = np.maximum(trial.squares[at], 1e-30)
         limits = squares[:, np.maximum(np.arange(depth), k - 1)], squares
-        found.append([_least_reaching(np.minimum(needed / s, 1), target) for s in limits])
+        found.append(
+            [_least_reaching(np.minimum(needed / s, 1), plan.recall, skipped == 1) for s in limits]
+        )
     return Alphas(*np.sqrt(np.maximum(np.max(found, axis=0), 1e-4)).tolist())
 
 
-def _least_reaching(ratios: np.ndarray, target: float) -> float:
-    """Give the least bound under which a safe share of each query's ratios lie."""
+def _least_reaching(ratios: np.ndarray, recall: float, is_plain: bool) -> float:
+    """Give the least bound under which enough of each query's ratios lie.
+
+    The plain trial needs a margin. The others are worse than real queries, and are their own.
+    """
+    target = 1 - _CELL_SHARE * (1 - recall) if is_plain else recall
     bounds = np.quantile(ratios, np.linspace(target, 1, 32), method="higher")
     reached = standard_errors_below((ratios <= bounds[:, None, None]).mean(axis=2)) >= target
-    return float(bounds[reached.argmax()])
+    return float(bounds[reached.argmax() if is_plain else 0])
 
 
 def check_cells(cache: dict[str, Any], n_cells: int, n_rows: int) -> tuple[np.ndarray, np.ndarray]:

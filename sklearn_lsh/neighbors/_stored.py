@@ -38,7 +38,7 @@ def collection_state(collection: Collection) -> dict[str, Any]:
 def read_collection(state: dict[str, Any], metric: Metric, n_features: int) -> Collection:
     """Undo :func:`collection_state`."""
     plan = _read_plan(state["plan"], metric, n_features)
-    n_planned = check_integer("n_planned", state["n_planned"], plan.coder is not None, MAX_ROWS)
+    n_planned = check_integer("n_planned", state["n_planned"], plan.algorithm != "exact", MAX_ROWS)
     segments = tuple(
         _StoredSegment(stored, metric, n_features, plan, n_planned) for stored in state["segments"]
     )
@@ -69,14 +69,16 @@ def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:
     budgets = tuple(Budget(budget["k"], budget["count"]) for budget in state["budgets"])
     plan = dataclasses.replace(Plan(**state), coder=coder, budgets=budgets)
     check_integer("k", plan.k, 0)
-    check_option("algorithm", plan.algorithm, ("tables", "sketch", "exact"))
+    check_option("algorithm", plan.algorithm, ("tables", "sketch", "inverted", "exact"))
+    check_real("slack", plan.slack, 0, 16)
     check_flag("filtered", plan.filtered)
     for budget in budgets:
         check_integer("k", budget.k)
         check_integer("count", budget.count, 1, 2 * MAX_ROWS)
     if plan.recall is not None or plan.algorithm == "sketch" or plan.filtered:
         check_real("recall", plan.recall, 0, 1, "(]")
-    require((coder is None) == (plan.algorithm == "exact"), "the plan and its hasher disagree")
+    is_hashed = plan.algorithm in ("tables", "sketch")
+    require((coder is not None) == is_hashed, "the plan and its hasher disagree")
     if coder is not None:
         _check_coder(coder, metric, n_features)
     if coder is not None and plan.algorithm == "tables":

@@ -27,6 +27,7 @@ from sklearn_lsh.planning._krein_length import plan_ranges
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._sample import Sample
 from sklearn_lsh.planning._sketch_length import SketchDraft, draft_rabitq, draft_sketch
+from sklearn_lsh.planning._slack import plan_rarest_lists
 
 #: An exact search of all rows that takes fewer steps than this is over before a plan is made.
 _NOT_WORTH_PLANNING = 3e8
@@ -106,7 +107,7 @@ def _plan(sample: Sample, parameters: SearchParameters, runner: Runner) -> Hashe
         if method and (rival == np.inf or sample.steps_of(method) < _EXACT_BONUS * rival):
             return method
     if may_be_exact:
-        return None
+        return plan_rarest_lists(sample, parameters.recall)
     if parameters.algorithm == "auto":
         last_resort = draft_sketch(sample, parameters, for_sketch, np.inf)
         assert last_resort

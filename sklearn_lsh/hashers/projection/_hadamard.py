@@ -18,7 +18,7 @@ _WARM_UP = 1
 
 
 @inline
-def butterflies(source: np.ndarray, target: np.ndarray) -> None:
+def _butterflies(source: np.ndarray, target: np.ndarray) -> None:
     """Do two stages of the transform. All stages have this one shape, which vectorises."""
     quarter = len(source) >> 2
     first, second = target[:quarter], target[quarter:]
@@ -52,7 +52,7 @@ def _signs(
                 vector[i] *= flips[turn, i]
             done = 1
             while done < size:
-                butterflies(vector, spare)
+                _butterflies(vector, spare)
                 vector, spare, done = spare, vector, 4 * done
             if turn >= _WARM_UP:
                 bits = out[row, (turn - _WARM_UP) * size :][:size]

@@ -15,7 +15,7 @@ from sklearn_lsh._utils.rows import frozen
 from sklearn_lsh._utils.simd_tables import multiply_add
 
 _PANEL = 16
-_ROUNDS = 4
+_ROUNDS = 3
 
 
 @kernel

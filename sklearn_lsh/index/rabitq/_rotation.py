@@ -4,13 +4,28 @@ import functools
 
 import numpy as np
 
-from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils import simd
+from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import stream
 from sklearn_lsh._utils.rows import frozen
-from sklearn_lsh.hashers.projection._hadamard import butterflies
+from sklearn_lsh._utils.simd_tables import interleave
 
 #: Coordinates are clipped to this, so that float32 holds their squares. No distance grows by it.
 LARGEST = 1e15
+
+
+@inline
+def _stage(source: np.ndarray, signs: np.ndarray, target: np.ndarray) -> None:
+    """Mix the four quarters, and interleave them so that the next stage mixes others."""
+    quarter = len(source) >> 2
+    for i in range(0, quarter, 8):
+        j, k, m = i + quarter, i + 2 * quarter, i + 3 * quarter
+        a = simd.load(source, i, 8) * simd.load(signs, i, 8)
+        b = simd.load(source, j, 8) * simd.load(signs, j, 8)
+        c = simd.load(source, k, 8) * simd.load(signs, k, 8)
+        d = simd.load(source, m, 8) * simd.load(signs, m, 8)
+        a, b, c, d = a + b, a - b, c + d, c - d
+        simd.store(target, 4 * i, interleave(a + c, b + d, a - c, b - d))
 
 
 @kernel
@@ -28,9 +43,7 @@ def _rotate(
             vector[i] = min(max((given[i] - centre[i]) * scale, -LARGEST), LARGEST)
         vector[len(centre) :] = 0
         for signs in flips:  # An even number of stages ends in ``out``.
-            for i in range(len(signs)):
-                vector[i] *= signs[i]
-            butterflies(vector, other)
+            _stage(vector, signs, other)
             vector, other = other, vector
 
 

@@ -45,6 +45,8 @@ from sklearn_lsh.metrics._embedding import EUCLIDEAN
 
 _TRAINING_ROWS_PER_CELL = 24
 _MAX_CELLS = 2048
+#: Rows with fewer values than this stay in the cache, in whatever order the queries come.
+_CACHED_VALUES = 2**22
 #: The limit of a query that has found nothing yet; float32 holds it.
 _UNLIMITED = 1e38
 #: The steps for each coordinate: to rotate and encode it, to compare it with a centre's, to scan
@@ -53,8 +55,10 @@ _ROTATE_COST, _CENTRE_COST, _SIGN_COST, _BYTE_COST = 3.0, 0.022, 0.0028, 0.1
 _SCAN_COST, _REFINE_COST = 0.3, 25.0
 
 
-def _n_cells(n_rows: int) -> int:
-    return min(max(int(1.5 * np.sqrt(n_rows)) // 16 * 16, 1), _MAX_CELLS)
+def _n_cells(rows: Rows) -> int:
+    """Wide rows get fewer cells: comparing with a centre costs as much as scanning ten rows."""
+    per_root = min(1.5, 320 / rows.n_features)
+    return min(max(round(per_root * np.sqrt(len(rows)) / 16) * 16, 1), _MAX_CELLS)
 
 
 def _rotated(hasher: Any, points: Points) -> np.ndarray:
@@ -97,13 +101,13 @@ class IVFRaBitQ(HashedMethod):
     @staticmethod
     def build_cost(rows: Rows) -> float:
         """Estimate the steps to index a row, which are also the least that a query takes."""
-        per_coordinate = _ROTATE_COST + _CENTRE_COST * _n_cells(len(rows))
+        per_coordinate = _ROTATE_COST + _CENTRE_COST * _n_cells(rows)
         return 1000 + rotated_width(rows.n_features) * per_coordinate
 
     @classmethod
     def build(cls, metric: Metric, points: Points, plan: Plan, runner: Runner) -> Self:
         assert plan.coder and plan.recall
-        hasher, n_rows, n_cells = plan.coder.hasher, len(points), _n_cells(len(points))
+        hasher, n_rows, n_cells = plan.coder.hasher, len(points), _n_cells(points.rows)
         chosen = choose_rows(0, "cells", n_rows, _TRAINING_ROWS_PER_CELL * n_cells)
         sample = [_rotated(hasher, points[chosen[b]]) for b in even_blocks(len(chosen), 512)]
         centres, width = Centres.train(np.vstack(sample), n_cells, runner), sample[0].shape[1]
@@ -149,6 +153,20 @@ class IVFRaBitQ(HashedMethod):
 
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         return np.full(len(queries), is_few(request.k, len(self.points)))
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        # Queries of one cell read much the same rows, and fetching those is most of the work.
+        if len(queries) < 8 * len(self.centres) or self.codes.values.size < _CACHED_VALUES:
+            return None
+        if queries is self.points.rows:
+            return self.codes.rows
+
+        def cells(block: slice) -> np.ndarray:
+            points = self.metric.prepare(queries[block].to_dense())
+            return self.centres.nearest(_rotated(self.coder.hasher, points))
+
+        blocks = even_blocks(len(queries), 2**18 / queries.n_features)
+        return np.argsort(np.concatenate(runner.quiet.map(cells, blocks)), kind="stable")
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         # The promise is for each pair, so every cell that the ball touches is scanned.
