@@ -85,10 +85,11 @@ class Shortlist:
         """The work of each query, to add to."""
         return self._best.effort[:, STEPS]
 
-    def add(self, pairs: Pairs) -> None:
-        """Take candidates for every query, none of which it has been offered before."""
+    def add(self, pairs: Pairs) -> np.ndarray | None:
+        """Take candidates that are new to their queries; give any lower bounds that it took."""
         if (bounds := self.metric.screen(self.queries, self.points, pairs)) is None:
-            return self._measure(pairs)
+            self._measure(pairs)
+            return None
         self.steps[:] += pairs.sizes * _SCREEN_COST * self.metric.pair_cost(self.points)
         self._best.effort[:, VERIFIED] += pairs.sizes
         order = np.argsort(np.append(self._waiting.queries, pairs.queries), kind="stable")
@@ -100,6 +101,7 @@ class Shortlist:
         self._waiting, self._bounds = pairs.where(keep), joined[keep]
         if len(self._bounds) > max(BUFFER, 4 * self.k * len(self.radii)):
             self.answers()
+        return bounds[0]
 
     def _measure(self, pairs: Pairs, is_screened: bool = False) -> None:
         request = Request(self.k)

@@ -129,6 +129,7 @@ def fast_scan(
 ) -> int:
     """List the rows that may be within each query's limit; see :func:`buffered`.
 
+    The high half of each listed word is the row's estimated distance, as a float32.
     Cells are taken in sweeps, each of which reaches twice as far as the last, so that the limit
     falls early and nothing is sorted.
     """
@@ -189,6 +190,7 @@ def fast_scan(
                 refined += 1
                 if estimate - error <= limit:
                     slots[n_passed], bounds[n_passed] = row, estimate - error
+                    squares[n_passed] = estimate
                     n_passed += 1
                     if scan.k:
                         size = offer(scratch.heap, scratch.heap_rows, size, estimate + error, row)
@@ -205,7 +207,7 @@ def fast_scan(
                     nearest = min(nearest, margins[other])
                 cell, reach = -1, min(nearest, max(4 * reach, limit / 16) if scan.k else limit)
         for i in range(n_listed):
-            rows[out] = slots[i]
+            rows[out] = slots[i] | np.int64(np.float32(squares[i]).view(np.int32)) << 32
             out += bounds[i] <= limit
         scan.limits[number] = limit
         scan.counts[number, SCANNED], scan.counts[number, REFINED] = scanned, refined

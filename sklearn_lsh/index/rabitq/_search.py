@@ -7,6 +7,7 @@ the error of an estimate is known, so the search stops by its own k-th distance.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -36,7 +37,7 @@ from sklearn_lsh.index._stopping_rule import (
     most_candidates,
     spread,
 )
-from sklearn_lsh.index.rabitq._codes import BUNDLE, STEP, Codes, bundled, quantise
+from sklearn_lsh.index.rabitq._codes import BUNDLE, Codes, bundled, quantise
 from sklearn_lsh.index.rabitq._fast_scan import MAX_WIDTH, ROUNDING, Scan, Scratch, fast_scan
 from sklearn_lsh.index.rabitq._kmeans import Centres
 from sklearn_lsh.index.rabitq._rotation import rotate, rotated_width
@@ -51,7 +52,7 @@ _CACHED_VALUES = 2**22
 _UNLIMITED = 1e38
 #: The steps for each coordinate: to rotate and encode it, to compare it with a centre's, to scan
 #: its sign and to read its 8-bit value. Then those for each row that is scanned or refined.
-_ROTATE_COST, _CENTRE_COST, _SIGN_COST, _BYTE_COST = 3.0, 0.022, 0.0028, 0.1
+_ROTATE_COST, _CENTRE_COST, _SIGN_COST, _BYTE_COST = 2.0, 0.028, 0.004, 0.1
 _SCAN_COST, _REFINE_COST = 0.3, 25.0
 
 
@@ -172,31 +173,41 @@ class IVFRaBitQ(HashedMethod):
         # The promise is for each pair, so every cell that the ball touches is scanned.
         scan = self._start(queries, 0, 1.0)
         scan.limits[:] = self._limits(scan.queries, request.radius)
-        yield from self._run(scan._replace(most=len(self.points)))
+        yield from (pairs for pairs, _ in self._run(scan._replace(most=len(self.points))))
         steps += self._steps(scan) + self.build_cost(self.points.rows)
 
     def search(self, queries: Points, request: Request) -> Answers:
         if not request.k:
             return super().search(queries, request)
-        scan = self._start(queries, request.k, self.alphas.for_k(request.k, self.plan))
+        k = request.k
+        if self._is_screened:
+            k = min(k + k // 2 + 8, len(self.points))  # Such a metric orders the rows otherwise.
+        scan = self._start(queries, k, self.alphas.for_k(request.k, self.plan))
         planes, n_queries = scan.margins.copy(), len(queries)
         shortlist = Shortlist(self.metric, queries, self.points, request.k)
-        shortlist.add(first := Pairs.stack(list(self._run(scan))))
+        first, squares = self._run_all(scan)
+        lower = shortlist.add(first)
         shortlist.steps[:] += self._steps(scan) + self.build_cost(self.points.rows)
         # Those are the nearest in Euclidean space. A metric that it only bounds may reach farther.
         limits, given_up = self._limits(scan.queries, shortlist.radii), first.sizes < request.k
+        if lower is not None:
+            limits *= self._tightness(first, squares, lower)
         again = np.flatnonzero((limits > scan.limits * 1.001 + 1e-9) & ~given_up)
         if len(again):
             arrays = scan.queries, scan.squares, planes, limits
             scan = Scan(*(a[again] for a in arrays), 0, scan.z, scan.most, scan.counts[again])
             done = 0
-            for found in self._run(scan):
+            for found, _ in self._run(scan):
                 pairs = spread(found, again[done : done + found.n_queries], n_queries)
                 shortlist.add(pairs.where(are_new(pairs, first, len(self.points))))
                 done += found.n_queries
             shortlist.steps[again] += self._steps(scan)
             given_up[again] = scan.counts[:, -1] > scan.most
         return shortlist.answers(given_up)
+
+    @cached_property
+    def _is_screened(self) -> bool:
+        return self.metric.screen(self.points[0:1], self.points, Pairs.full(1, 1)) is not None
 
     def _start(self, queries: Points, k: int, alpha: float, hide_cell: bool = False) -> Scan:
         assert self.plan.recall
@@ -216,28 +227,36 @@ class IVFRaBitQ(HashedMethod):
             reaches = (self.metric.reach(radii) + rounding) / hasher.lift_ + ROUNDING * lengths
             return np.minimum(np.square(reaches * (1 + ROUNDING), dtype=np.float64), _UNLIMITED)
 
-    def _run(self, scan: Scan) -> Iterator[Pairs]:
+    def _tightness(self, pairs: Pairs, squares: np.ndarray, distances: np.ndarray) -> np.ndarray:
+        """Give the largest share of their bound that each query's rows were seen to need.
+
+        The bound is for the worst pair that could exist. A high recall comes nearer to it.
+        """
+        assert self.plan.recall
+        bounds = np.square(self.metric.reach(distances) / self.coder.hasher.lift_)
+        shares = np.clip(squares, 0, bounds) / np.maximum(bounds, 1e-300) + (bounds == 0)
+        seen = np.maximum.reduceat(np.append(shares, 0.0), pairs.starts[:-1])
+        return seen + (1 - seen) * min(0.005 / (1 - self.plan.recall), 1) ** 2
+
+    def _run(self, scan: Scan) -> Iterator[tuple[Pairs, np.ndarray]]:
+        """List rows for groups of queries, with their estimated squared distances."""
         scratch = Scratch.make(scan.queries.shape[1], len(self.points), scan.k)
-        return buffered(
-            lambda *buffer: fast_scan(self.codes, scan, scratch, *buffer),
-            len(scan.queries),
-            len(self.points),
-        )
+        fill = partial(fast_scan, self.codes, scan, scratch)
+        for starts, words in buffered(fill, len(scan.queries), len(self.points)):
+            squares = (words >> 32).astype(np.int32).view(np.float32)
+            yield Pairs(starts, words & (2**32 - 1)), squares.astype(np.float64)
+
+    def _run_all(self, scan: Scan) -> tuple[Pairs, np.ndarray]:
+        groups, squares = zip(*self._run(scan), strict=True)
+        return Pairs.stack(groups), np.concatenate(squares)
 
     def _steps(self, scan: Scan) -> np.ndarray:
         return self.scan_cost(scan.queries.shape[1], *scan.counts.T)
 
     def _trial(self, rows: np.ndarray, k: int, hide_cell: bool) -> Trial:
         scan = self._start(self.points[rows], k, 1.0, hide_cell)
-        planes, pairs = scan.margins.copy(), Pairs.stack(list(self._run(scan._replace(z=2.0))))
-        squares, cells = np.empty(len(pairs.rows)), np.empty(len(self.points), np.int64)
-        cells[self.codes.rows] = np.repeat(np.arange(len(self.centres)), np.diff(self.codes.starts))
-        for query, own in enumerate(pairs.split(np.arange(len(squares)))):
-            near = pairs.rows[own]
-            gaps = self.codes.values[near] * self.codes.terms[near, STEP, None]
-            gaps += self.centres.values[cells[near]] - scan.queries[query]
-            squares[own] = np.einsum("ij,ij->i", gaps, gaps)
-        return Trial(*select(pairs, squares, Request(k)), planes)
+        planes = scan.margins.copy()
+        return Trial(*select(*self._run_all(scan._replace(z=2.0)), Request(k)), planes)
 
 
 def _structure(arrays: tuple[np.ndarray, ...], centres: Centres) -> tuple[Codes, Centres, Any]:
