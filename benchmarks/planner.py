@@ -13,7 +13,7 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.event import install_recorder
 
 from benchmarks import datasets
-from benchmarks.command import linux_source
+from benchmarks.corpora import linux_source
 from benchmarks.harness import Report, knn_recall, timed
 from sklearn_lsh import LSHNeighbors, ShingleVectorizer
 

@@ -12,6 +12,7 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, SparseRows, like, starts_of
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
 from sklearn_lsh.index._base import HashedMethod, SearchMethod
+from sklearn_lsh.index._crowded_tables import search_method
 from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._methods import family_of, hashed_method
 from sklearn_lsh.index._plan import Plan
@@ -154,7 +155,7 @@ class Index(Searchable):
             return self.exact.search(queries, request)
         chosen = np.flatnonzero(served)
         own = queries if len(chosen) == len(served) else queries[chosen]
-        first = self.method.search(own, request)
+        first = search_method(self.method, self.exact.search, own, request)
         if request.k and (complete or not isinstance(self.method, LSHTables)):
             served[chosen] = ~self.method.falls_short(own, first, request.k)
         if served.all():
