@@ -1,8 +1,6 @@
 """``python -m sklearn_lsh``, which is the command ``sklearn-lsh``."""
 
-import sys
-
-from sklearn_lsh.cli._main import main
+from sklearn_lsh.cli._main import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

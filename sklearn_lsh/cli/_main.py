@@ -1,12 +1,14 @@
 """The entry point, which turns any failure into a message and an exit status."""
 
 import contextlib
+import gc
 import io
 import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
+from typing import NoReturn
 
 from sklearn_lsh.cli._arguments import parse_arguments
 from sklearn_lsh.cli._terminal import say
@@ -14,6 +16,18 @@ from sklearn_lsh.cli._terminal import say
 
 class _Stopped(KeyboardInterrupt):
     """A signal that ends the command as Ctrl-C does, so that partial output is removed."""
+
+
+def run() -> NoReturn:
+    """Run the command as a process of its own.
+
+    Importing makes many objects that last, and the job makes few cycles. Searching them for
+    garbage, at the start and again at the exit, would take half a second.
+    """
+    gc.set_threshold(200_000)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -31,7 +31,7 @@ def progress_bar(label: str, total: int, unit: str) -> Iterator[Callable[[int], 
 
     interval = 0.1 if sys.stderr.isatty() else 10.0
     with tqdm(
-        desc=label, total=total, unit=unit, unit_scale=unit != "table", mininterval=interval
+        desc=label, total=total, unit=unit, unit_scale=unit == "B", mininterval=interval
     ) as bar:
         yield lambda done: bar.update(max(min(done, total) - bar.n, 0))
 

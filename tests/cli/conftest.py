@@ -25,8 +25,12 @@ def in_parts(monkeypatch):
     """Make a small corpus go the way of a large one: tables, many batches, files on disk."""
     for name, value in {
         "_near_duplicates._FEW_ROWS": 10,
+        "_near_duplicates.MOST_BYTES": 500,
+        "_pipeline.MOST_BYTES": 20_000,
+        "_candidates._GROUP_ENTRIES": 5000,
         "_containment._INDEXED_ENTRIES": 200,
-        "_parallel_gzip._MEMBER": 5000,
+        "_writers._MEMBER": 5000,
+        "_writers._SYNCED_BYTES": 5000,
         "_report._BLOCK": 7,
         "_spool._IN_MEMORY": 100,
         "_spool._GAP": 300,

@@ -114,7 +114,24 @@ def test_against_removes_what_match_finds(dedupe, in_parts, recall):
     assert [line["similarity"] for line in report] == pytest.approx(similarities[rows >= 0])
 
 
-@pytest.mark.parametrize("options", ["", "--against b.jsonl"])
+def test_contains_finds_passages_inside_texts(dedupe, in_parts):
+    passages = ["", "wörd1 wörd2", *(" ".join(text.split()[8:28]) for text in TEXTS[10::9])]
+    write("passages.jsonl", passages)
+    write("a.jsonl", TEXTS)
+    _, err = dedupe("a.jsonl --against passages.jsonl --contains --report r.jsonl --id-column id")
+    assert "shorter than one shingle: 1." in err
+    sought = [shingles(passage) for passage in passages[2:]]
+    shares = np.array([[len(own & s) / len(s) for s in sought] for own in map(shingles, TEXTS)])
+    expected = [
+        (at, own.argmax() + 2, own.max()) for at, own in enumerate(shares) if own.max() >= 0.8
+    ]
+    report = [
+        (each["removed"], each["matched"], each["similarity"]) for each in read_lines("r.jsonl")
+    ]
+    assert np.array(report) == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize("options", ["", "--against b.jsonl", "--against b.jsonl --contains"])
 @pytest.mark.parametrize("texts", [[], [None, ""], [f"only {i}" for i in range(30)]])
 def test_with_nothing_to_remove_the_output_is_the_input(dedupe, in_parts, texts, options):
     write("a.jsonl", texts)

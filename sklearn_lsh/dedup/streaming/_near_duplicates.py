@@ -5,18 +5,19 @@ again, and their sets are compared exactly. Keys and sets wait in temporary file
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
-from sklearn_lsh._utils.pairs import NO_ROWS, is_among
+from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
-from sklearn_lsh.dedup._key_search import KeySearch, colliding, short_keys
+from sklearn_lsh.dedup._key_search import KeySearch, short_keys
 from sklearn_lsh.dedup._linkage import best_links, link_rows, matches_of
 from sklearn_lsh.dedup._row_store import PairSearch, RowStore
+from sklearn_lsh.dedup.streaming._candidates import find_candidates, groups_of
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming._pipeline import in_order
+from sklearn_lsh.dedup.streaming._pipeline import MOST_BYTES, in_order
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.dedup.streaming._shingling import Shingler
 from sklearn_lsh.dedup.streaming._spool import KeySpool, RowSpool
@@ -28,11 +29,14 @@ from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import plan_corpus
 from sklearn_lsh.theory._banding import tries_needed
 
+#: Records to remove, and the kept record, the match and the similarity of each.
+Matches = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 #: A corpus with no more rows that have text, and no more entries, is searched exactly.
 _FEW_ROWS, _FEW_ENTRIES = 2**12, 2**21
 #: For each K, the most tables that it is worth. Shorter keys than 5 propose so many pairs in a
 #: large corpus that a low threshold is allowed more.
-_MOST_TABLES = {1: 8, 2: 512, 3: 256, 4: 128} | dict.fromkeys(range(5, 17), 32)
+_MOST_TABLES = {1: 8, 2: 512, 3: 256, 4: 128} | dict.fromkeys(range(5, 17), 28)
 
 
 def table_shape(threshold: float, recall: float) -> tuple[int, int] | None:
@@ -61,27 +65,48 @@ class _Job:
     def run(self) -> Removals:
         plan = self._plan()
         with RowSpool(np.uint32) as keys, RowSpool(self.shingle.no_rows.columns.dtype) as sets:
+            # A candidate has a number in the corpus, a place in the spools, and a component.
             if plan.coder is None:
-                batches = self.corpus.scan(self._measured, "Reading")
-                lengths = self._spool(batches, sets)
+                lengths = self._spool(self.corpus.scan(self._measured, "Reading"), sets)
                 is_filled = sizes_of(sets.starts) > 0
-                candidates, places = (np.flatnonzero(is_filled),) * 2
+                numbers, places = np.arange(len(is_filled)), np.flatnonzero(is_filled)
+                components = np.zeros(len(numbers), dtype=np.int8)
             else:
-                is_filled, candidates = self._candidates(plan, keys)
-                batches = self.corpus.fetch(self._measured, "Rereading", candidates)
-                lengths, places = self._spool(batches, sets), np.arange(len(candidates))
-            n_empty = int((~is_filled[self.corpus.n_against :]).sum())
-            if self.settings.keep == "longest" and not self.corpus.against:
-                order = np.argsort(-lengths[places], kind="stable")
-                candidates, places = candidates[order], places[order]
-            n_against = int((candidates < self.corpus.n_against).sum())
-            search = self._search(plan, keys, sets, places)
-            rows, kept, matched, similarity = self._link(search, len(places), n_against)
-        order = np.argsort(candidates[rows])
-        numbers = (candidates[each[order]] for each in (rows, kept, matched))
-        similarity = np.maximum(similarity[order], self.settings.threshold)
-        tables = (plan.K, plan.L) if plan.K and plan.L else None
-        return Removals(*numbers, similarity, n_empty, tables)  # type: ignore[call-arg, arg-type]
+                is_filled, numbers, components = self._candidates(plan, keys)
+                lengths = self._spool(self.corpus.fetch(self._measured, "Rereading", numbers), sets)
+                places = np.arange(len(numbers))
+            if self.settings.keep == "longest":
+                places = places[np.argsort(-lengths[places], kind="stable")]
+            sizes = sizes_of(sets.starts)
+            groups = [places[group] for group in groups_of(components[places], sizes[places])]
+            del places, components, lengths
+
+            def weigh(group: np.ndarray) -> int:
+                return 4 * int(sizes[group].sum()) + 256 * len(group)
+
+            def compare(group: np.ndarray) -> tuple[int, Matches]:
+                runner = self.runner if len(groups) == 1 or weigh(group) > MOST_BYTES else SERIAL
+                store = RowStore(
+                    self.metric, self.request, self._reader(sets, group), sizes[group], runner
+                )
+                search = KeySearch(_key_reader(keys, group, plan.L), store) if plan.L else store
+                return len(group), self._link(search, numbers[group])
+
+            found, done = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0
+            with self.corpus.progress("Comparing", sum(map(len, groups)), "record") as advance:
+                for n_rows, matches in in_order(compare, groups, weigh, self.corpus.n_threads):
+                    found.append(matches)
+                    advance(done := done + n_rows)
+        rows, kept, matched, similarity = map(np.concatenate, zip(*found, strict=True))
+        order = np.argsort(rows)
+        return Removals(
+            rows[order],
+            kept[order],
+            matched[order],
+            similarity=np.maximum(similarity[order], self.settings.threshold),
+            n_empty=int((~is_filled[self.corpus.n_against :]).sum()),
+            tables=(plan.K, plan.L) if plan.K and plan.L else None,
+        )
 
     def _plan(self) -> Plan:
         """Choose the tables of ``Deduplicator(K=K, L=L, random_state=seed)``, or none."""
@@ -103,8 +128,8 @@ class _Job:
         any_row = SparseRows(np.arange(2), np.arange(1), None, rows.n_features)
         return plan_corpus(self.metric, any_row, 1, parameters, self.settings.seed, SERIAL)
 
-    def _candidates(self, plan: Plan, their_keys: RowSpool) -> tuple[np.ndarray, np.ndarray]:
-        """Mark the records that have text, list those that share a key, and spool their keys."""
+    def _candidates(self, plan: Plan, their_keys: RowSpool) -> tuple[np.ndarray, ...]:
+        """Mark the records that have text; give the candidates and their components."""
         coder, n_tables = plan.coder, plan.L
         assert coder is not None and n_tables is not None
 
@@ -122,21 +147,11 @@ class _Job:
                 keys.add(own)
             keys.flush()
             is_filled = np.concatenate(marks)
-            n_against = int(is_filled[: self.corpus.n_against].sum())
-
-            def sharing(table: np.ndarray) -> np.ndarray:
-                return _across(table, n_against) if self.corpus.against else colliding([table])
-
-            shares = np.zeros(is_filled.sum(), dtype=bool)
-            tables = in_order(
-                sharing, keys.tables(), lambda t: t.nbytes // 2, self.corpus.n_threads
-            )
-            with self.corpus.progress("Sorting", n_tables, "table") as advance:
-                for done, rows in enumerate(tables, 1):
-                    shares[rows] = True
-                    advance(done)
-            keys.copy_rows(np.flatnonzero(shares), their_keys)
-        return is_filled, np.flatnonzero(is_filled)[shares]
+            corpus = self.corpus
+            n_against = int(is_filled[: corpus.n_against].sum()) if corpus.against else None
+            rows, components = find_candidates(keys, n_against, corpus.n_threads, corpus.progress)
+            keys.copy_rows(rows, their_keys)
+        return is_filled, np.flatnonzero(is_filled)[rows], components
 
     def _measured(self, records: Records) -> tuple[SparseRows, np.ndarray]:
         is_wanted = self.settings.keep == "longest"
@@ -154,33 +169,31 @@ class _Job:
             lengths.append(own)
         return np.concatenate(lengths)
 
-    def _search(self, plan: Plan, keys: RowSpool, sets: RowSpool, places: np.ndarray) -> PairSearch:
-        """Search the spooled rows at ``places``, which go by their positions in that array."""
+    def _reader(self, sets: RowSpool, places: np.ndarray) -> Callable[[np.ndarray], SparseRows]:
+        n_features = self.shingle.no_rows.n_features
+        return lambda rows: SparseRows(*sets.take(places[rows]), None, n_features)
 
-        def take(rows: np.ndarray) -> SparseRows:
-            return SparseRows(*sets.take(places[rows]), None, self.shingle.no_rows.n_features)
-
-        def keys_of(rows: np.ndarray) -> np.ndarray:
-            return keys.take(places[rows])[1].reshape(len(rows), plan.L or 0).T
-
-        sizes = sets.starts[places + 1] - sets.starts[places]
-        store = RowStore(self.metric, self.request, take, sizes, self.runner)
-        return store if plan.coder is None else KeySearch(keys_of, store)
-
-    def _link(self, search: PairSearch, n_rows: int, n_against: int) -> tuple[np.ndarray, ...]:
-        """Give the rows to remove, and the kept row, the match and the similarity of each."""
-        rows = np.arange(n_rows)
+    def _link(self, search: PairSearch, numbers: np.ndarray) -> Matches:
+        """Compare the records of a group, which the search knows by their positions in it."""
+        rows = np.arange(len(numbers))
         if self.corpus.against:
-            links = best_links(search, rows[n_against:], rows[:n_against])
-            return links.later, links.earlier, links.earlier, links.similarity
-        links = link_rows(self.settings.linkage, search, rows, n_rows)
-        leaders, matched, similarity = matches_of(links, n_rows)
-        removed = np.flatnonzero(matched >= 0)
-        return removed, leaders[removed], matched[removed], similarity[removed]
+            is_against = numbers < self.corpus.n_against
+            links = best_links(search, rows[~is_against], rows[is_against])
+            matched = numbers[links.earlier]
+            return numbers[links.later], matched, matched, links.similarity
+        links = link_rows(self.settings.linkage, search, rows, len(rows))
+        leaders, matched, similarity = matches_of(links, len(rows))
+        rows = rows[matched >= 0]
+        return numbers[rows], numbers[leaders[rows]], numbers[matched[rows]], similarity[rows]
 
 
-def _across(keys: np.ndarray, n_first: int) -> np.ndarray:
-    """List the rows that share a key with one on the other side of ``n_first``."""
-    first, rest = keys[:n_first], keys[n_first:]
-    is_met = is_among(rest, np.sort(first))
-    return np.flatnonzero(np.append(is_among(first, np.sort(rest[is_met])), is_met))
+def _key_reader(
+    keys: RowSpool, places: np.ndarray, n_tables: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    def read(rows: np.ndarray) -> np.ndarray:
+        return keys.take(places[rows])[1].reshape(len(rows), n_tables).T
+
+    if 4 * n_tables * len(places) > MOST_BYTES:
+        return read
+    held = read(np.arange(len(places)))
+    return lambda rows: held[:, rows]

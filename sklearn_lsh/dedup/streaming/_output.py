@@ -13,11 +13,9 @@ import numpy as np
 from sklearn_lsh._utils.files import check_writable, compress_into, replacing
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._inputs import InputFile, format_named, split_suffixes
-from sklearn_lsh.dedup.streaming._parallel_gzip import ParallelGzip
+from sklearn_lsh.dedup.streaming._writers import Write, writer
 from sklearn_lsh.dedup.streaming.formats._source import InputError, RecordFile
 from sklearn_lsh.dedup.streaming.formats._text_files import TextFiles
-
-Write = Callable[[Any], Any]
 
 
 class Outputs:
@@ -91,7 +89,7 @@ class Outputs:
                     report = stack.enter_context(_new(folder / self._report_inside))
                 assert report is not None
                 compression = split_suffixes(self.report)[1]
-                yield stack.enter_context(_writer(report, compression, corpus.n_threads))
+                yield stack.enter_context(writer(report, compression, corpus.n_threads))
 
     def _copy(self, corpus: Corpus, keep: np.ndarray, opened: Callable[[str], Any]) -> None:
         starts = [0, *accumulate(source.size for source in corpus.inputs)]
@@ -115,7 +113,7 @@ class Outputs:
                 )
                 with (
                     opened(source.path) as file,
-                    _writer(file, compression, corpus.n_threads) as write,
+                    writer(file, compression, corpus.n_threads) as write,
                 ):
                     for position in source.copy(keep[rows], write):
                         advance(start + position)
@@ -179,21 +177,6 @@ def _new(path: Path) -> Iterator[IO[bytes]]:
     path.parent.mkdir(parents=True, exist_ok=True)
     with open(path, "xb") as file:
         yield file
-
-
-@contextlib.contextmanager
-def _writer(file: IO[bytes], compression: str | None, n_threads: int) -> Iterator[Write]:
-    """Give a function that writes to a file, which is on the disk at the end."""
-    if compression is None:
-        yield file.write
-    elif compression == "gzip":
-        with ParallelGzip(file, n_threads) as stream:
-            yield stream.write
-    else:
-        with compress_into(file, compression) as stream:
-            yield stream.write
-    file.flush()
-    os.fsync(file.fileno())
 
 
 @contextlib.contextmanager

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 Progress = Callable[[str, int, str], contextlib.AbstractContextManager[Callable[[int], None]]]
 
 #: The weight of the tasks in hand. A heavier task runs alone.
-_MOST_BYTES = 2**25
+MOST_BYTES = 2**25
 
 
 @contextlib.contextmanager
@@ -46,13 +46,13 @@ def in_order(
                     return
                 raise
             weight = weigh(task)
-            while pending and weight > _MOST_BYTES:
+            while pending and weight > MOST_BYTES:
                 held -= pending[0][1]
                 yield pending.popleft()[0].result()
             pending.append((pool.submit(function, task), weight))
             held += weight
             del task
-            while pending and (held > _MOST_BYTES or len(pending) > 8 * n_threads):
+            while pending and (held > MOST_BYTES or len(pending) > 8 * n_threads):
                 held -= pending[0][1]
                 yield pending.popleft()[0].result()
     finally:

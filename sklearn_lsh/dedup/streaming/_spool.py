@@ -107,6 +107,11 @@ class KeySpool(_Spool):
         if self._n_waiting * self.n_tables >= _KEYS:
             self.flush()
 
+    @property
+    def n_rows(self) -> int:
+        """The rows that are written."""
+        return self._edges[-1]
+
     def flush(self) -> None:
         """Write the last keys, which must precede any reading."""
         if self._n_waiting:

@@ -1,0 +1,177 @@
+"""The command, as a whole process"""
+
+import itertools
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks import corpora
+from benchmarks.harness import CPU_TIME_VARIABLE, Report
+
+#: Names the Python that has datatrove, if this one does not.
+DATATROVE_VARIABLE = "DATATROVE_PYTHON"
+PARSE = "import json, sys\nfor line in open(sys.argv[1], 'rb'): json.loads(line)"
+#: A child's peak memory starts at its parent's, so a small process in between does the measuring.
+MEASURE = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, peak / 1e6)
+"""
+
+
+class Usage(NamedTuple):
+    seconds: float
+    megabytes: float
+    printed: str
+
+
+def measured(*command: object) -> Usage:
+    line = [sys.executable, "-c", MEASURE, *map(str, command)]
+    ended = subprocess.run(line, capture_output=True, text=True)
+    if ended.returncode:
+        raise RuntimeError(ended.stderr[-2000:])
+    *printed, last = ended.stdout.splitlines()
+    wall, processor, peak = map(float, last.split())
+    return Usage(processor if os.environ.get(CPU_TIME_VARIABLE) else wall, peak, "\n".join(printed))
+
+
+def dedupe(source: Path, folder: Path, *options: object, jobs: int = 1) -> Usage:
+    kept = folder / "kept.jsonl"
+    arguments = ["dedupe", source, "--output", kept, "--jobs", jobs, *options]
+    usage = measured(sys.executable, "-m", "sklearn_lsh", *arguments)
+    kept.unlink()
+    return usage
+
+
+def count(name: str, usage: Usage) -> int:
+    return int(re.search(rf"{name}: ([\d,]+)", usage.printed)[1].replace(",", ""))
+
+
+def passages_of(source: Path, n_records: int, n_passages: int) -> Iterator[dict]:
+    """Cut 30 words from random places in random records, which each passage names."""
+    rng = np.random.default_rng(0)
+    is_chosen, cut = rng.random(n_records) < 1.5 * n_passages / n_records, []
+    with source.open("rb") as lines:
+        for row, line in itertools.compress(enumerate(lines, 1), is_chosen):
+            text = json.loads(line)["text"]
+            window = text[rng.integers(max(len(text) - 1000, 1)) :][:1000]
+            if len(words := list(re.finditer(r"\w+", window))) >= 32:
+                cut.append({"row": row, "text": window[words[1].start() : words[30].end()]})
+    return (cut[at] for at in rng.permutation(len(cut))[:n_passages])
+
+
+def against_datatrove(report: Report, source: Path, ours: Usage, folder: Path) -> None:
+    python = os.environ.get(DATATROVE_VARIABLE, sys.executable)
+    if subprocess.run([python, "-c", "import datatrove"], capture_output=True).returncode:
+        report.text(f"datatrove is left out: install it, or set {DATATROVE_VARIABLE}.")
+        return
+    with source.open("rb") as file:
+        lines = [line for line in itertools.islice(file, 0, None, 400) if len(line) < 10**6]
+    usages = []
+    for name, own in (("one", lines[:1]), ("part", lines)):
+        (part := folder / f"{name}.jsonl").write_bytes(b"".join(own))
+        usages.append(
+            measured(python, Path(__file__).with_name("_datatrove.py"), part, folder / name)
+        )
+        shutil.rmtree(folder / name)
+    report.ratio(
+        "Speed over datatrove, per byte",
+        source.stat().st_size / 1e6 / ours.seconds,
+        part.stat().st_size / 1e6 / (usages[1].seconds - usages[0].seconds),
+        unit="MB/s",
+        at_least=100,
+        method=f"datatrove {usages[1].printed.split()[-1]} runs its four MinHash stages with one "
+        f"worker, 3-grams and plain output, on every 400th file ({part.stat().st_size / 1e6:.1f} "
+        "MB). Its time to start is taken off, and ours is not. It verifies no pair.",
+    )
+
+
+def report_memory(report: Report, name: str, usage: Usage, method: str = "") -> None:
+    limit = 600 + 300 * count("Records", usage) / 1e6
+    report.value(f"Peak memory, {name}", usage.megabytes, unit="MB", at_most=limit, method=method)
+
+
+def linux(report: Report, folder: Path) -> None:
+    source = corpora.linux_source()
+    small = corpora.part_of(source, 100, folder / "small.jsonl")
+    if report.quick:
+        source = corpora.part_of(source, 20, folder / "linux.jsonl")
+    dedupe(small, folder)  # This compiles.
+    parsing = measured(sys.executable, "-c", PARSE, source)
+    one, two = (dedupe(source, folder, jobs=jobs) for jobs in (1, 2))
+    report.ratio(
+        "Time over that of parsing the lines in Python",
+        one.seconds,
+        parsing.seconds,
+        at_most=6,
+        method=f"The Linux 6.1 source as JSON Lines ({source.stat().st_size / 1e6:,.0f} MB, "
+        f"{count('Records', one):,} records, of which {count('Removed', one):,} are removed), "
+        "on one thread with the default options. Each time is of a whole process with compiled "
+        "kernels, until the kept records are on the disk. The loop only calls ``json.loads``.",
+    )
+    against_datatrove(report, source, one, folder)
+    report.ratio("Speed of two threads over one", one.seconds, two.seconds, at_least=1.6)
+    report_memory(
+        report, "Linux", two, "On two threads. The limit is 600 MB and 300 bytes a record."
+    )
+
+    passages = list(passages_of(source, count("Records", one), report.size(10_000, quick=500)))
+    sought = corpora.write_records(folder / "passages.jsonl", passages)
+    options = "--against", sought, "--contains", "--report", folder / "removed.jsonl"
+    dedupe(sought, folder, *options)  # This compiles.
+    contains = dedupe(source, folder, *options)
+    with (folder / "removed.jsonl").open() as lines:
+        found = {
+            each["removed"]["row"] for each in map(json.loads, lines) if each["similarity"] == 1
+        }
+    report.ratio(
+        "Time of ``--contains`` over that of plain deduplication",
+        contains.seconds,
+        one.seconds,
+        at_most=2,
+        method=f"{len(passages):,} passages of 30 words, each from another file, on one thread.",
+    )
+    report.value(
+        "Share of passages found", np.mean([p["row"] in found for p in passages]), at_least=1
+    )
+
+
+def generated(report: Report, folder: Path) -> None:
+    n = report.size(5_000_000, quick=500_000)
+    small, large = (dedupe(corpora.generated(size), folder, jobs=2) for size in (n // 10, n))
+    report.ratio(
+        f"Time for {n:,} documents over that for {n // 10:,}",
+        large.seconds,
+        small.seconds,
+        at_most=12,
+        method="On two threads. A document has 100 words from a Zipf distribution, and every tenth "
+        "is the one before it with one word changed.",
+    )
+    report.value(
+        "Share of those copies removed", count("Removed", large) / (n // 10), at_least=0.99
+    )
+    report_memory(report, f"{n:,} documents", large)
+
+    words = np.random.default_rng(0).integers(2**20, size=report.size(9 * 10**6, quick=10**6))
+    text = " ".join(map(hex, words.tolist())).replace("0x", "w")
+    records = ({"text": f"{text} é{number}"} for number in range(3))
+    long = dedupe(corpora.write_records(folder / "long.jsonl", records), folder, jobs=2)
+    report_memory(report, f"three near copies of {len(text) / 1e6:.0f} MB each", long)
+
+
+def run(report: Report) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        linux(report, Path(folder))
+        generated(report, Path(folder))
