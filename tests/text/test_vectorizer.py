@@ -1,6 +1,5 @@
 import unicodedata
 from collections import Counter
-from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -13,37 +12,7 @@ from sklearn import config_context, get_config
 from sklearn.compose import make_column_transformer
 
 from sklearn_lsh import ShingleVectorizer
-
-
-def is_word(character):
-    return character == "_" or unicodedata.category(character)[0] in "LNM"
-
-
-def plain_shingles(text, analyzer, size, lowercase):
-    text = unicodedata.normalize("NFKC", text.removeprefix("\ufeff"))
-    text = unicodedata.normalize("NFKC", text.casefold()) if lowercase else text
-    words = ["".join(run) for inside, run in groupby(text, is_word) if inside]
-    if not words:
-        return Counter()
-    units = words if analyzer == "word" else " ".join(text.split())
-    return Counter(tuple(units[i : i + size]) for i in range(max(len(units) - size + 1, 1)))
-
-
-def columns_of(matrix):
-    """Describe each used column by its values, which tells shingles apart but not their names."""
-    used, compact = np.unique(matrix.indices, return_inverse=True)
-    table = sparse.csr_matrix((matrix.data, compact, matrix.indptr), (matrix.shape[0], len(used)))
-    return sorted(table.T.toarray().tolist())
-
-
-def expected_columns(counters):
-    return sorted([counter[element] for counter in counters] for element in set().union(*counters))
-
-
-def same(vectorizer, *documents):
-    rows = vectorizer.transform(documents)
-    return all(np.array_equal(row.indices, rows[0].indices) for row in rows)
-
+from tests.text.shingles import columns_of, expected_columns, plain_shingles, same
 
 TEXTS = st.text("abA_1 \n\t.-", max_size=30) | st.text("aéÉe\u0301ß ǅİ中\xa0😀ि", max_size=20)
 
@@ -127,6 +96,7 @@ def test_missing_text_gives_an_empty_row():
 TOKENS = st.integers(-2, 2) | st.sampled_from([2**63, -(2**63), 2**64, "", "1", "é", b"1", b""])
 
 
+@pytest.mark.filterwarnings("ignore:The rows look like vectors")
 @given(st.lists(st.lists(TOKENS, max_size=6), min_size=1, max_size=4))
 def test_each_token_is_one_element(rows):
     vectorizer = ShingleVectorizer("tokens", binary=False, n_features=2**62)
