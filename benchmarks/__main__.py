@@ -3,7 +3,6 @@
 import argparse
 import ast
 import importlib
-import json
 import os
 import platform
 import subprocess
@@ -12,9 +11,10 @@ import time
 from importlib.metadata import version
 from pathlib import Path
 
+from benchmarks import headline
 from benchmarks.datasets import FOLDER_VARIABLE
 from benchmarks.harness import CPU_TIME_VARIABLE
-from benchmarks.report import RESULT_HEADER, Report, plain_table
+from benchmarks.report import Report, load, plain_table
 
 HERE = Path(__file__).resolve().parent
 _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR", "RAYON")
@@ -53,14 +53,13 @@ def describe_machine(cpu_time: bool) -> str:
     blas = f", with the {' and '.join(sorted(kernels))} kernels of BLAS" if kernels else ""
     return (
         f"Measured in {'processor' if cpu_time else 'wall-clock'} time on {processor}, "
-        f"{os.cpu_count()} logical cores, {platform.system()}.\n"
-        f"Python {platform.python_version()}, {packages}{blas}.\n"
+        f"{os.cpu_count()} logical cores, {platform.system()}. "
+        f"Python {platform.python_version()}, {packages}{blas}."
     )
 
 
 def run_here(name: str, title: str, options: argparse.Namespace) -> None:
-    (options.out / "machine.rst").write_text(describe_machine(options.cpu_time), "utf-8")
-    report = Report(name, title, options.out, options.quick)
+    report = Report(name, title, options.out, options.quick, describe_machine(options.cpu_time))
     importlib.import_module(f"benchmarks.{name}").run(report)
     report.write()
 
@@ -80,16 +79,18 @@ def parse_arguments(titles: dict[str, str]) -> argparse.Namespace:
     )
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="the benchmarks to run (default: all)")
-    data, out = os.environ.get(FOLDER_VARIABLE, "data"), HERE.parent / "doc" / "benchmarks"
+    data = os.environ.get(FOLDER_VARIABLE, "data")
     add("--data", type=Path, default=data, metavar="FOLDER", help="the data sets (default: data)")
-    add("--out", type=Path, default=out, metavar="FOLDER", help="results (default: doc/benchmarks)")
+    where = "results (default: doc/benchmarks, or with --quick build/benchmarks)"
+    add("--out", type=Path, metavar="FOLDER", help=where)
     add("--quick", action="store_true", help="use small sizes, to see that the benchmarks work")
     add("--cpu-time", action="store_true", help="count processor time, on a busy machine")
     add("--here", action="store_true", help="stay in this process and its threads, to profile")
     options = parser.parse_args()
     if unknown := [name for name in options.names if name not in titles]:
         parser.error(f"no benchmark is named {', '.join(unknown)}; choose from {', '.join(titles)}")
-    options.out = options.out.resolve()
+    usual = headline.ROOT / "build" / "benchmarks" if options.quick else headline.RESULTS
+    options.out = (options.out or usual).resolve()
     return options
 
 
@@ -101,20 +102,21 @@ def main() -> int:
         os.environ.update(child_environment(options))
         for name in options.names or titles:
             run_here(name, titles[name], options)
+        headline.publish(options.out)
         return 0
-    summary, failed = [["Benchmark", *RESULT_HEADER]], []
+    summary, failed = [["Benchmark", "Measure", "Result", "Target", "Verdict", "From"]], []
     for name in options.names or titles:
         print(f"\n== {name}: {titles[name]}", flush=True)
         start = time.perf_counter()
         if run_apart(name, options):
-            results = json.loads((options.out / f"{name}.json").read_text("utf-8"))
-            summary += [[name, *result.values()] for result in results if result["Target"]]
+            summary += [[name, *check] for check in load(options.out)[name]["checks"]]
         else:
             failed.append(name)
         print(f"({time.perf_counter() - start:.0f} s)")
     print(f"\n{plain_table(summary)}")
     if failed:
         print(f"\nThese stopped with an error: {', '.join(failed)}", file=sys.stderr)
+    headline.publish(options.out)
     return 1 if failed else 0
 
 

@@ -11,19 +11,22 @@ its docstring is its title::
     def run(report):
         X = datasets.molecules()[: report.size(None, quick=2000)]
         ours = timed(lambda: our_search(X), warm_up=lambda: our_search(X[:500]))
-        peer = timed(lambda: their_search(X), repeats=1)
-        recall = knn_recall(ours.result, true_distances)
-        report.ratio("Speed over Peer", peer.seconds, ours.seconds, at_least=3,
-                     method=f"Fit and query, at recall {recall:.3f}; Peer 1.2 with ef=48.")
-        report.value("Recall", recall, at_least=0.95)
+        peer = timed(lambda: their_search(X), warm_up=lambda: their_search(X[:500]))
+        recalls = knn_recall(ours.result, true), knn_recall(peer.result, true)
+        report.versus("Neighbours of molecules", "Peer", ours=ours.seconds, theirs=peer.seconds,
+                      recalls=recalls, at_least=3, method="Fit and query. Peer 1.2 has ef=48.")
+        report.value("Recall", recalls[0], at_least=0.95, manual=False)
         report.table("By size", ["Rows", "Seconds"], [[1000, 0.01], [2000, 0.03]])
         report.figure("by_size", matplotlib_figure, "Time against the number of rows.")
 
 ``python -m benchmarks NAME`` runs ``benchmarks/NAME.py`` in a fresh process, in which BLAS, OpenMP,
 numba and rayon have one thread (``n_jobs`` still gives us more). It prints what is reported, and
-writes ``NAME.rst``, ``NAME.json`` and ``NAME-*.png`` to the output folder. On a busy machine, try
-``--quick --cpu-time --out build/results``.
-A module that fails stops no other. ``report.py`` has the details of ``report``'s methods.
+writes ``NAME.json`` and ``NAME-*.png`` to the output folder. From those, ``headline.py`` makes the
+chart and the README's table, and ``pages.py`` the manual. On a busy machine, try
+``--quick --cpu-time``. A module that fails stops no other.
+
+Repeat both sides equally often, and give a peer the fastest setting of a sweep that reaches the
+recall. ``report.py`` has the details of ``report``'s methods.
 """
 
 import ctypes

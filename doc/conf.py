@@ -22,7 +22,7 @@ extensions = [
     "mathml",
 ]
 templates_path = ["_templates"]
-exclude_patterns = ["_build", "_templates", "benchmarks/*", "sg_execution_times.rst"]
+exclude_patterns = ["_build", "_templates", "sg_execution_times.rst"]
 
 # A reference to one of our own names must resolve. Those to other packages show as plain code.
 nitpicky = True

@@ -1,14 +1,13 @@
 """The harness, on whose arithmetic every published figure rests."""
 
-import json
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from benchmarks import exact_sets
+from benchmarks import exact_sets, headline, pages
 from benchmarks.__main__ import discover
 from benchmarks.harness import Report, knn_recall, pair_recall, peak_memory, timed
+from benchmarks.report import load
 from sklearn_lsh.metrics import pairwise_distances
 from tests.oracles import skewed_sets
 
@@ -38,9 +37,66 @@ def test_each_result_is_judged_against_its_target(tmp_path):
     report.value("Undefined", np.nan, at_least=0)
     report.value("Size", 1200, unit="MB")
     report.write()
-    results = json.loads((tmp_path / "trial.json").read_text("utf-8"))
-    assert [result["Verdict"] for result in results] == ["met", "missed", "missed", ""]
-    assert "6.00 / 2.00 s" in (tmp_path / "trial.rst").read_text("utf-8")
+    stored = load(tmp_path)["trial"]
+    assert [check[3] for check in stored["checks"]] == ["met", "missed", "missed"]
+
+
+@pytest.fixture
+def results(tmp_path):
+    first, second = Report("first", "First", tmp_path), Report("second", "Second", tmp_path)
+    first.versus("Graph", "slow", ours=1, theirs=90, at_least=77, method="Said once.")
+    first.versus("Sketch", "near", ours=0.02, theirs=0.022, caveat="It also reads.")
+    first.versus("Lesser", "any", ours=1, theirs=2, headline=False, method="Said once.")
+    first.ratio("Growth", 6.0, 2.0, at_most=2)
+    first.value("Unlisted", 1, manual=False)
+    first.table("Unlisted", ["A"], [[1]], manual=False)
+    first.remark("Unlisted")
+    # It takes longer than "slow", but in a run in which we did too.
+    second.versus("Graph", "fast", ours=40, theirs=100, recalls=(1, np.float32(0.95)), exact=True)
+    first.write()
+    second.write()
+    return load(tmp_path)
+
+
+def test_the_headline_has_the_strongest_peer_of_any_module(results):
+    readme = headline.with_results("A\n<!-- results -->\nstale\n<!-- /results -->\nZ", results)
+    assert [line for line in readme.replace("\xa0", " ").splitlines() if "|" in line][2:] == [
+        "| Graph | 40 s | exact | fast | 100 s | 0.950 | 2.5× faster |",
+        "| Sketch | 20 ms |  | near | 22 ms |  | level¹ |",
+    ]
+    assert "¹ It also reads." in readme
+    assert (readme[0], readme[-1], "stale" in readme) == ("A", "Z", False)
+    assert headline.with_results(readme, results) == readme
+    with pytest.raises(ValueError, match="needs the lines"):
+        headline.with_results("A README", results)
+
+
+def test_a_ratio_within_the_noise_is_level():
+    words = ["4.0× slower", "1.3× slower", "level", "level", "1.3× faster", "93× faster"]
+    assert list(map(headline.in_words, [0.25, 0.79, 0.85, 1.19, 1.26, 92.6])) == words
+
+
+def test_the_manual_has_no_targets_and_says_a_method_once(results):
+    page = pages.overview(results) + pages.folded(results["first"])
+    assert "3.00× (6.00 / 2.00 s)" in page
+    assert "Lesser" in page
+    assert page.count("Said once.") == 1
+    assert [word for word in ("77", "≥", "≤", "missed", "Unlisted") if word in page] == []
+
+
+def test_the_chart_has_a_bar_for_each_job(results, tmp_path):
+    pytest.importorskip("matplotlib")
+    (axes,) = headline.chart(headline.strongest(results)).axes
+    ends = [bar.get_x() + bar.get_width() for (bar,) in axes.containers]
+    assert_allclose(ends, [1.1, 2.5])
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["Sketch", "Graph"]
+    headline.publish(tmp_path)
+    assert (tmp_path / headline.CHART).read_bytes().startswith(b"\x89PNG")
+
+
+def test_results_that_are_not_there_yet_are_no_error(tmp_path):
+    headline.publish(tmp_path / "absent")
+    assert pages.overview({}) == headline.markdown({}).strip() == headline.NO_RESULTS
 
 
 def test_only_modules_with_a_run_function_are_benchmarks(tmp_path):

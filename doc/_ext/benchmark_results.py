@@ -1,26 +1,53 @@
-"""Include whatever ``python -m benchmarks`` has written to ``doc/benchmarks/``."""
+"""Show the results that ``python -m benchmarks`` has stored in ``doc/benchmarks/``."""
 
+import sys
 from pathlib import Path
+from typing import ClassVar
 
 from sphinx.util.docutils import SphinxDirective
 
+sys.path.append(str(Path(__file__).resolve().parents[2]))
 
-class BenchmarkResults(SphinxDirective):
-    """Its content names the fragments that come first. The others follow by name."""
+from benchmarks import headline, pages, report
 
-    has_content = True
 
+class _Results(SphinxDirective):
     def run(self):
-        self.env.note_reread()  # A run may have added a fragment.
-        found = {path.stem: path for path in Path(self.env.srcdir, "benchmarks").glob("*.rst")}
-        first = [name for name in " ".join(self.content).split() if name in found]
-        names = first + sorted(found.keys() - first)
-        text = "\n\n".join(found[name].read_text("utf-8") for name in names)
-        lines = (text or "No results have been written yet.").splitlines()
-        self.state_machine.insert_input([*lines, ""], "benchmarks")
+        self.env.note_reread()  # A run may have changed the results.
+        text = self.text(report.load(Path(self.env.srcdir, "benchmarks")))
+        self.state_machine.insert_input([*text.splitlines(), ""], "benchmarks")
         return []
 
 
+class Overview(_Results):
+    """The strongest peer on each job."""
+
+    def text(self, results):
+        return pages.overview(results)
+
+
+class Details(_Results):
+    """Every benchmark but those that ``:omit:`` names, folded."""
+
+    option_spec: ClassVar = {"omit": str.split}
+
+    def text(self, results):
+        names = [n for n in headline.in_order(results) if n not in self.options.get("omit", ())]
+        return "\n\n".join(pages.folded(results[name]) for name in names) or headline.NO_RESULTS
+
+
+class One(_Results):
+    """The benchmark that the argument names."""
+
+    required_arguments = 1
+
+    def text(self, results):
+        name = self.arguments[0]
+        return pages.details(results[name]) if name in results else headline.NO_RESULTS
+
+
 def setup(app):
-    app.add_directive("benchmark-results", BenchmarkResults)
+    app.add_directive("benchmark-overview", Overview)
+    app.add_directive("benchmark-details", Details)
+    app.add_directive("benchmark", One)
     return {"parallel_read_safe": True}
