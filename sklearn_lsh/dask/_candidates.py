@@ -9,7 +9,7 @@ from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.mixing import constants
 from sklearn_lsh._utils.rows import Rows, starts_of
 from sklearn_lsh.dask._exchange import by_receiver, pack, spread, unpack
-from sklearn_lsh.dask._links import COPY, Clusters
+from sklearn_lsh.dask._links import COPY
 from sklearn_lsh.dask._planning import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.index._distinct import first_copies
@@ -33,7 +33,7 @@ class PartitionSummary(NamedTuple):
 
 
 class LargeBuckets(NamedTuple):
-    """The members of large buckets, and the key of each."""
+    """The members of large buckets and the key of each, by bucket and then in order of id."""
 
     keys: np.ndarray
     members: np.ndarray
@@ -95,41 +95,30 @@ def pair_buckets(frame: pd.DataFrame, largest: float) -> tuple[np.ndarray, Large
     """Give pairs of members that share a key, of shape (n_pairs, 2), the earlier first.
 
     A copy is paired with its first alone. So is each member of a bucket that has more than
-    ``largest`` distinct rows; those are also given back, for :func:`pair_large_buckets`.
+    ``largest`` distinct rows; those are also given back, to be settled later.
     """
     keys, members = _colliding(unpack(frame))
-    stamped = _run_begins(keys) << 32 | members["stamp"]
+    stamped = run_begins(keys) << 32 | members["stamp"]
     by_stamp = np.argsort(stamped, kind="stable")
     first = np.empty_like(by_stamp)
-    first[by_stamp] = by_stamp[_run_begins(stamped[by_stamp])]
+    first[by_stamp] = by_stamp[run_begins(stamped[by_stamp])]
     is_first = first == np.arange(len(keys))
     copies = np.column_stack([members[first[~is_first]], members[~is_first]])
 
     keys, members = keys[is_first], members[is_first]
-    begins = _run_begins(keys)
+    begins = run_begins(keys)
     is_large = np.bincount(begins)[begins] > largest
     before = np.arange(len(keys)) - begins
-    pairs = _pair_with(members, begins, np.where(is_large, np.minimum(before, 1), before))
+    pairs = pair_with(members, begins, np.where(is_large, np.minimum(before, 1), before))
     return distinct_pairs(np.concatenate([copies, pairs])), LargeBuckets(
         keys[is_large], members[is_large]
     )
 
 
-def pair_large_buckets(large: LargeBuckets, clusters: Clusters) -> np.ndarray:
-    """Pair the members of each large bucket that no chain has joined yet."""
-    leaders = clusters.leaders_of(large.members["id"])
-    order = np.lexsort((leaders, large.keys))
-    keys, begins = large.keys[order], _run_begins(large.keys[order])
-    pairs = _pair_with(large.members[order], begins, _run_begins(keys, leaders[order]) - begins)
-    swapped = pairs["id"][:, 0] > pairs["id"][:, 1]
-    pairs[swapped] = pairs[swapped, ::-1]
-    return distinct_pairs(pairs)
-
-
 def distinct_pairs(pairs: np.ndarray) -> np.ndarray:
     """Keep one of each pair, in order of the later row and then of the earlier."""
     order = np.lexsort(pairs["id"].T)
-    is_new = _run_begins(*pairs["id"].take(order, axis=0).T) == np.arange(len(order))
+    is_new = run_begins(*pairs["id"].take(order, axis=0).T) == np.arange(len(order))
     return pairs.take(order[is_new], axis=0)
 
 
@@ -152,14 +141,14 @@ def _colliding(parcels: list[tuple[int, np.ndarray, np.ndarray]]) -> tuple[np.nd
     return keys[kept], members
 
 
-def _run_begins(*columns: np.ndarray) -> np.ndarray:
+def run_begins(*columns: np.ndarray) -> np.ndarray:
     """Give, for each position, where its run of equal values in all columns begins."""
     begins = np.arange(len(columns[0]))
     begins[1:][np.logical_and.reduce([column[1:] == column[:-1] for column in columns])] = 0
     return np.maximum.accumulate(begins)
 
 
-def _pair_with(members: np.ndarray, begins: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def pair_with(members: np.ndarray, begins: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Pair member ``i`` with the ``counts[i]`` members from ``begins[i]`` on."""
     starts = starts_of(counts)
     partners = np.arange(starts[-1]) + np.repeat(begins - starts[:-1], counts)

@@ -9,6 +9,7 @@ from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.parameters import check_option
+from sklearn_lsh.dask._all_pairs import compare_all
 from sklearn_lsh.dask._base import DaskEstimator
 from sklearn_lsh.dask._binarization import warn_if_binarized
 from sklearn_lsh.dask._candidates import (
@@ -17,19 +18,16 @@ from sklearn_lsh.dask._candidates import (
     PartitionSummary,
     hash_partition,
     pair_buckets,
-    pair_large_buckets,
 )
 from sklearn_lsh.dask._exchange import exchange
+from sklearn_lsh.dask._large_buckets import LARGE, SETTLERS
 from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
 from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
 from sklearn_lsh.dask._planning import Job, plan_job
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
-from sklearn_lsh.dask._verification import compare_all, count_receivers, verify_candidates
-from sklearn_lsh.dedup._connected_components import LINKAGES, connected_leaders
+from sklearn_lsh.dask._verification import count_receivers, verify_candidates
+from sklearn_lsh.dedup._connected_components import LINKAGES
 from sklearn_lsh.planning._parameters import SearchParameters, threshold_request
-
-#: Under connected linkage, not all pairs are listed in a bucket of more distinct rows than this.
-_CROWD = 16
 
 
 class DaskDeduplicator(DaskEstimator):
@@ -41,8 +39,8 @@ class DaskDeduplicator(DaskEstimator):
 
     Documents, rows and keys are never gathered. One task gathers the verified links, 24 bytes
     each, and needs about 160 bytes for each while it runs. There is one for each exact copy
-    and at most one for each other similar pair; under connected linkage a large cluster sends
-    only a few for each member.
+    and at most one for each other similar pair; a large cluster sends only a few for each
+    member.
 
     Parameters
     ----------
@@ -203,29 +201,22 @@ class DaskDeduplicator(DaskEstimator):
         partition from its first reading to its second, which takes room for the whole corpus.
         """
         is_connected = self.linkage == "connected"
-        summaries, buckets = self._hash(job, partitions, _CROWD if is_connected else np.inf)
+        summaries, buckets = self._hash(job, partitions, LARGE[self.linkage])
         sizes, n_hard = zip(
             *fetch(task(_count_rows, summary) for summary in summaries), strict=True
         )
         links = [summary[1] for summary in summaries]
 
-        def add(found: list[Task]) -> None:
-            links.extend(hold(task(spanning, part) for part in found) if is_connected else found)
-
         if buckets:
-            add(verify_candidates(job, partitions, [bucket[0] for bucket in buckets], self.verbose))
+            found = verify_candidates(job, partitions, [b[0] for b in buckets], self.verbose)
+            links += hold(task(spanning, part) for part in found) if is_connected else found
         if any(n_hard):
             having = {number: part for number, part in enumerate(partitions) if n_hard[number]}
-            add(hold(compare_all(job, having, [summary[2] for summary in summaries]), self.verbose))
+            hard = [summary[2] for summary in summaries]
+            links += hold(compare_all(job, having, hard, self.linkage), self.verbose)
         n_large = fetch(task(_count_large, bucket) for bucket in buckets)
-        if any(n_large):
-            # Near-copies of one template have mostly been joined by now, in linear time.
-            so_far = task(find_clusters, list(links), connected_leaders)
-            large = (bucket[1] for bucket, n in zip(buckets, n_large, strict=True) if n)
-            rest = hold(
-                (task(pair_large_buckets, bucket, so_far) for bucket in large), self.verbose
-            )
-            add(verify_candidates(job, partitions, rest, self.verbose))
+        if large := [bucket[1] for bucket, n in zip(buckets, n_large, strict=True) if n]:
+            links += SETTLERS[self.linkage](job, partitions, large, links, self.verbose)
         return hold([task(find_clusters, links, LINKAGES[self.linkage])])[0], list(sizes)
 
     def _hash(

@@ -1,6 +1,7 @@
 """From candidates to verified links: both rows of a pair travel to one task, which measures it."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,17 +16,14 @@ from sklearn_lsh.dask._exchange import by_receiver, exchange, pack, spread, unpa
 from sklearn_lsh.dask._links import COPY
 from sklearn_lsh.dask._partitions import size_of
 from sklearn_lsh.dask._planning import POSITION, POSITION_BITS, Job
-from sklearn_lsh.dask._shards import build_shard
-from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, shared, task
+from sklearn_lsh.dask._tasks import Task, fetch, finish, hold, ready, task
 from sklearn_lsh.dedup._connected_components import NO_LINKS, Links
 from sklearn_lsh.index._answers import verify
 from sklearn_lsh.index._distinct import first_copies
-from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._plan import Plan
 
 #: What one task of a shuffle should receive.
 TASK_BYTES = 2**25
-_CHANGED = (
+CHANGED = (
     "A partition of X changed between two readings. Its rows must come out the same, and in the "
     "same order, each time it is computed: write X to storage and read it from there."
 )
@@ -37,9 +35,16 @@ def count_receivers(n_bytes: float, n_partitions: int) -> int:
 
 
 def verify_candidates(
-    job: Job, partitions: list[Task], candidates: list[Task], verbose: bool
+    job: Job,
+    partitions: list[Task],
+    candidates: list[Task],
+    verbose: bool,
+    link: Callable[[Job, pd.DataFrame], Links] | None = None,
 ) -> list[Task]:
-    """Hold the links among held pairs. Only partitions that have one are read."""
+    """Hold the links among held pairs. Only partitions that have one are read.
+
+    With ``link``, that finds the links among the rows that each verifier receives.
+    """
     counts, touched = zip(*fetch(task(_tally, pairs) for pairs in candidates), strict=True)
     if not sum(counts):
         return []
@@ -51,7 +56,7 @@ def verify_candidates(
         for number in np.unique(np.concatenate(touched)).tolist()
     ]
     return hold(
-        (task(_verify, given, frame) for frame in exchange(shipments, n_verifiers)), verbose
+        (task(link or _verify, given, frame) for frame in exchange(shipments, n_verifiers)), verbose
     )
 
 
@@ -76,11 +81,11 @@ def _ship_rows(job: Job, partition: Any, frame: pd.DataFrame, n_verifiers: int) 
     orders = distinct_pairs(np.concatenate(unpack(frame)))
     ids, which = np.unique(orders["id"][:, 1], return_inverse=True)
     if ids[-1] & POSITION >= size_of(partition):
-        raise ValueError(_CHANGED)
+        raise ValueError(CHANGED)
     rows = job.reader.rows(partition, ids & POSITION)
     stamps = fingerprints(rows.to_sparse(), job.runner).astype(np.uint32)
     if (stamps[which] != orders["stamp"][:, 1]).any():
-        raise ValueError(_CHANGED)
+        raise ValueError(CHANGED)
     parcels = {}
     for to, at in by_receiver(spread(mix_array(orders["id"][:, 0].astype(np.uint64)), n_verifiers)):
         needed = np.unique(which[at])
@@ -88,13 +93,20 @@ def _ship_rows(job: Job, partition: Any, frame: pd.DataFrame, n_verifiers: int) 
     return pack(parcels)
 
 
-def _verify(job: Job, frame: pd.DataFrame) -> Links:
+def received_rows(frame: pd.DataFrame) -> tuple[np.ndarray, Rows, np.ndarray] | None:
+    """Give the sorted ids, the rows and the pairs of ids that a verifier got, if any."""
     parcels = sorted(unpack(frame), key=lambda parcel: parcel[0][0])
     if not parcels:
-        return NO_LINKS
+        return None
     id_parts, row_parts, pair_parts = zip(*parcels, strict=True)
-    ids, rows = np.concatenate(id_parts), stack_rows(row_parts)
-    earlier, later = np.searchsorted(ids, np.concatenate(pair_parts)).T
+    return np.concatenate(id_parts), stack_rows(row_parts), np.concatenate(pair_parts)
+
+
+def _verify(job: Job, frame: pd.DataFrame) -> Links:
+    if (received := received_rows(frame)) is None:
+        return NO_LINKS
+    ids, rows, ordered = received
+    earlier, later = np.searchsorted(ids, ordered).T
     first = first_copies(rows.to_sparse(), job.runner)
     equal = first[earlier] == first[later]
     copied = equal & (earlier != later)
@@ -106,36 +118,3 @@ def _verify(job: Job, frame: pd.DataFrame) -> Links:
         ids[np.append(found.queries, later[copied])],
         np.append(1 - distances, np.full(copied.sum(), COPY)),
     )
-
-
-def compare_all(job: Job, partitions: dict[int, Task], hard: list[Task]) -> list[Task]:
-    """Give tasks that search the hard rows of each partition for those of each later one.
-
-    A pair with just one hard row needs no such search: the other row's tables find it.
-    """
-    given = shared(job)
-    read = {n: task(_read_hard, given, part, hard[n], n) for n, part in partitions.items()}
-    indexes = {n: task(_index_hard, given, rows) for n, rows in read.items()}
-    return [task(_compare, given, indexes[a], read[b]) for a in read for b in read if a <= b]
-
-
-def _read_hard(job: Job, partition: Any, hard: np.ndarray, number: int) -> tuple[np.ndarray, Rows]:
-    if hard[-1] >= size_of(partition):
-        raise ValueError(_CHANGED)
-    return (number << POSITION_BITS) + hard, job.reader.rows(partition, hard)
-
-
-def _index_hard(job: Job, hard: tuple[np.ndarray, Rows]) -> tuple[np.ndarray, Index]:
-    plan = job.plan if job.plan.algorithm == "sketch" else Plan()
-    return hard[0], build_shard(hard[1], job.metric, plan, job.runner)
-
-
-def _compare(job: Job, indexed: tuple[np.ndarray, Index], hard: tuple[np.ndarray, Rows]) -> Links:
-    (ids, index), (query_ids, queries) = indexed, hard
-    pairs, distances, _ = index.search(queries, job.request, job.runner)
-    prints, query_prints = (
-        fingerprints(rows.to_sparse(), job.runner) for rows in (index.points.rows, queries)
-    )
-    similarity = np.where(prints[pairs.rows] == query_prints[pairs.queries], COPY, 1 - distances)
-    earlier, later = ids[pairs.rows], query_ids[pairs.queries]
-    return Links(*(column[earlier < later] for column in (earlier, later, similarity)))

@@ -8,28 +8,34 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import NO_ROWS
-from sklearn_lsh._utils.rows import Rows, SparseRows, like
+from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh.dedup._connected_components import NO_LINKS, Links
 from sklearn_lsh.dedup._key_search import KeySearch, bucket_edges, short_keys
 from sklearn_lsh.dedup._linkage import LINKERS, in_growing_blocks
-from sklearn_lsh.dedup._row_store import Finder, NumberedIndex, PairSearch, RowStore, Wanted
+from sklearn_lsh.dedup._row_store import (
+    IN_MEMORY,
+    Finder,
+    NumberedIndex,
+    PairSearch,
+    RowStore,
+    Wanted,
+    entries_of,
+)
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index._lsh_tables import MAX_ROWS, LSHTables
 from sklearn_lsh.neighbors._segment_search import search
 from sklearn_lsh.neighbors._segments import Collection
 
-#: The rows are in memory, so an index of a part of them may be large.
-_MOST_ENTRIES = 2**26
 #: A query with so many candidates finds the best of them sooner by the exact search.
 _MANY_MATCHES = 2**10
 _ROW, _HALF = np.uint64(MAX_ROWS), np.uint64(32)
 
 
 def _store_of(collection: Collection, request: Request, runner: Runner) -> RowStore:
-    sizes = np.concatenate([_sizes(index.points.rows) for index in collection.indexes(runner)])
+    sizes = np.concatenate([entries_of(index.points.rows) for index in collection.indexes(runner)])
     return RowStore(
-        collection.metric, request, collection.take, sizes, runner, collection.plan, _MOST_ENTRIES
+        collection.metric, request, collection.take, sizes, runner, collection.plan, IN_MEMORY
     )
 
 
@@ -73,10 +79,6 @@ def link_newest(
     else:
         rows = np.arange(len(collection))
     return LINKERS[linkage](pairs, rows[rows >= n_old], rows, leaders, whole, runner)
-
-
-def _sizes(rows: Rows) -> np.ndarray:
-    return rows.sizes if isinstance(rows, SparseRows) else np.full(len(rows), rows.n_features)
 
 
 def _are_tables(methods: list) -> TypeGuard[list[LSHTables]]:

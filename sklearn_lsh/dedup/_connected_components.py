@@ -33,6 +33,10 @@ class Links(NamedTuple):
         """Pick some links, by position or by mask."""
         return Links(self.earlier[chosen], self.later[chosen], self.similarity[chosen])
 
+    def renumbered(self, numbers: np.ndarray) -> "Links":
+        """Call row ``i`` by ``numbers[i]``. The numbers rise."""
+        return Links(numbers[self.earlier], numbers[self.later], self.similarity)
+
     def best_first(self) -> "Links":
         """Order the links by their later row, and then from the most similar earlier row."""
         return self.take(np.lexsort((self.earlier, -self.similarity, self.later)))

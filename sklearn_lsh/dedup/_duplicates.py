@@ -103,7 +103,7 @@ class Duplicates(NamedTuple):
             links = links.take(np.lexsort((links.later, links.earlier)))
             is_new = np.diff(links.earlier, prepend=-1) | np.diff(links.later, prepend=-1)
             links = links.take(is_new != 0)
-        links = Links(self.distinct[links.earlier], self.distinct[links.later], links.similarity)
+        links = links.renumbered(self.distinct)
         check_size(count_with_copies(links, self.first), MAX_PAIRS, "pairs", _TOO_MANY)
         return with_copies(links, self.first)
 

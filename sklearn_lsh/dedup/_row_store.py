@@ -9,7 +9,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, weighted_blocks
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows, like, starts_of
+from sklearn_lsh._utils.rows import Rows, SparseRows, like, starts_of
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.index._answers import Request, verify
 from sklearn_lsh.index._index import Index
@@ -22,8 +22,15 @@ Wanted = Callable[[np.ndarray, np.ndarray], np.ndarray]
 #: Gives, a part at a time, the wanted links from some sorted rows to those that it has indexed.
 Finder = Callable[[np.ndarray, Wanted], Iterator[Links]]
 
+#: The entries that are indexed at once where all the rows are in memory anyway.
+IN_MEMORY = 2**26
 #: The entries that one thread reads at a time, and the queries that it answers.
 _BLOCK_ENTRIES, _BLOCK_QUERIES = 2**20, 2**10
+
+
+def entries_of(rows: Rows) -> np.ndarray:
+    """Count the entries that each row stores."""
+    return rows.sizes if isinstance(rows, SparseRows) else np.full(len(rows), rows.n_features)
 
 
 class PairSearch(Protocol):
@@ -76,6 +83,14 @@ class RowStore:
     plan: Plan = field(default_factory=Plan)
     #: The entries of the rows that are indexed at once.
     most_entries: int = 2**22
+
+    @classmethod
+    def in_memory(
+        cls, metric: Metric, request: Request, rows: Rows, runner: Runner, plan: Plan | None = None
+    ) -> "RowStore":
+        """Serve rows that are all at hand."""
+        sizes = entries_of(rows)
+        return cls(metric, request, rows.__getitem__, sizes, runner, plan or Plan(), IN_MEMORY)
 
     def verify(self, queries: np.ndarray, rows: np.ndarray) -> Links:
         """Measure pairs, which are in order of their query, and give those that are similar."""

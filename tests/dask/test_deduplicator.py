@@ -1,5 +1,7 @@
 """DaskDeduplicator against Deduplicator, and against SciPy."""
 
+import gc
+
 import dask
 import dask.array as da
 import dask.bag as db
@@ -14,7 +16,7 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from sklearn_lsh import Deduplicator, ShingleVectorizer
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh.dask import DaskDeduplicator, _deduplicator
+from sklearn_lsh.dask import DaskDeduplicator, _deduplicator, _large_buckets
 from sklearn_lsh.dask._partitions import Reader
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import ExactSearch
@@ -32,11 +34,13 @@ from tests.dask.corpora import (
     name_of,
     read_and_count,
 )
+from tests.oracles import crowded_sets, filled_forms
 
 TEXTS = documents()
 SETS = ShingleVectorizer().transform(TEXTS)
 #: Tables that miss many pairs, so that only the very same keys give the same labels.
 LOSSY = {"K": 6, "L": 3, "random_state": 7}
+either_linkage = pytest.mark.parametrize("linkage", ["connected", "greedy"])
 
 
 def on_text(*arguments, **options):
@@ -61,11 +65,12 @@ def n_candidates(monkeypatch):
     """The number of pairs that each task of each round has sent to be verified."""
     seen, verify = [], _deduplicator.verify_candidates
 
-    def counting(job, partitions, candidates, verbose):
+    def counting(job, partitions, candidates, *others):
         seen.extend(len(pairs) for pairs in dask.compute(*candidates))
-        return verify(job, partitions, candidates, verbose)
+        return verify(job, partitions, candidates, *others)
 
-    monkeypatch.setattr(_deduplicator, "verify_candidates", counting)
+    for module in (_deduplicator, _large_buckets):
+        monkeypatch.setattr(module, "verify_candidates", counting)
     return seen
 
 
@@ -111,7 +116,7 @@ def test_collections_of_text_on_the_local_scheduler(collection):
 
 
 def test_frames_and_arrays_cut_both_ways_or_of_unknown_length():
-    X = counts()
+    X = np.sign(counts())
     expected = Deduplicator(**LOSSY).fit(X)
     frame = dd.from_pandas(pd.DataFrame(X).add_prefix("c"), npartitions=2)
     found = DaskDeduplicator(**LOSSY)
@@ -135,7 +140,7 @@ def test_every_similarity(metric, layout, options):
     assert_same(DaskDeduplicator(0.85, **metric, **options).fit(layout(X, [90, 0, 210])), expected)
 
 
-@pytest.mark.parametrize("linkage", ["connected", "greedy"])
+@either_linkage
 def test_the_exact_search(client, linkage):
     found = on_text(recall=1.0, linkage=linkage).fit(bag(TEXTS, [100, 0, 300, 200]))
     assert_same(found, Deduplicator(recall=1.0, linkage=linkage).fit(SETS))
@@ -151,14 +156,17 @@ def test_planned_searches_find_the_true_clusters(options):
     assert (options.get("K", found.K_), options.get("L", found.L_)) == (found.K_, found.L_)
 
 
-def test_rows_that_the_tables_do_not_serve_are_compared_exactly(monkeypatch):
+@either_linkage
+def test_rows_that_the_tables_do_not_serve_are_compared_exactly(monkeypatch, linkage):
     def serves_some(rows, job):
         return rows.sizes % 2 == 1
 
     monkeypatch.setattr("sklearn_lsh.dask._candidates._is_served", serves_some)
     even = [text for text, size in zip(TEXTS, np.diff(SETS.indptr), strict=True) if size == 48]
-    found = on_text(**LOSSY).fit(bag(even, [100, len(even) - 100]))
-    assert_array_equal(found.labels_, true_labels(ShingleVectorizer().transform(even), 0.8))
+    found = on_text(linkage=linkage, **LOSSY).fit(bag(even, [100, len(even) - 100]))
+    sets = ShingleVectorizer().transform(even)
+    assert_same(found, Deduplicator(linkage=linkage, recall=1.0).fit(sets))
+    assert linkage == "greedy" or (found.labels_ == true_labels(sets, 0.8)).all()
 
 
 def test_keys_grow_with_the_corpus():
@@ -172,7 +180,7 @@ def test_keys_grow_with_the_corpus():
 
 
 def test_tables_that_would_propose_most_pairs_give_way_to_the_exact_search():
-    X = counts()
+    X = np.sign(counts())
     found = DaskDeduplicator(0.4, random_state=0).fit(blocks(X, [150, 150]))
     assert found.algorithm_ == "exact"
     assert_same(found, Deduplicator(0.4, recall=1.0).fit(X))
@@ -199,7 +207,7 @@ def test_a_fitted_vectorizer_of_scikit_learn():
     assert_same(found, Deduplicator(**LOSSY).fit(vectorizer.transform(texts)))
 
 
-@pytest.mark.parametrize("linkage", ["connected", "greedy"])
+@either_linkage
 def test_a_document_repeated_100_000_times_is_linear(client, n_candidates, linkage):
     texts = ["one and the same short notice"] * 100_000 + ["something else"]
     found = on_text(linkage=linkage, random_state=0).fit(bag(texts, [10_000] * 10 + [1]))
@@ -207,19 +215,82 @@ def test_a_document_repeated_100_000_times_is_linear(client, n_candidates, linka
     assert max(n_candidates) == 9  # The first copy of each later partition, with the very first.
 
 
-def test_near_copies_of_one_template_are_linear(n_candidates):
+@either_linkage
+def test_near_copies_of_one_template_are_linear(n_candidates, linkage):
     template = " ".join(map(str, range(100)))
     texts = [f"{template} page{i}" for i in range(5000)]
-    found = on_text(random_state=0).fit(bag(texts, [2500, 2500]))
+    found = on_text(linkage=linkage, random_state=0).fit(bag(texts, [2500, 2500]))
     assert not found.labels_.compute().any()
     assert sum(n_candidates) <= found.L_ * len(texts)
 
 
-def test_crowded_buckets_lose_no_pair():
+@either_linkage
+def test_the_copies_of_similar_forms_are_linear(n_candidates, linkage):
+    found = DaskDeduplicator(linkage=linkage, K=2, L=8, random_state=0)
+    found.fit(blocks(filled_forms(6000, n_forms=3), [2000, 4000]))
+    assert_array_equal(found.labels_, np.arange(6000) % 3)
+    assert sum(n_candidates) < 50 * 6000  # A row shares a key with about 5,000 others.
+
+
+@either_linkage
+def test_the_exact_search_gathers_few_links_from_a_crowd(monkeypatch, linkage):
+    gathered, find_clusters = [], _deduplicator.find_clusters
+
+    def counting(parts, find_leaders):
+        gathered.extend(len(links.later) for links in parts)
+        return find_clusters(parts, find_leaders)
+
+    monkeypatch.setattr(_deduplicator, "find_clusters", counting)
+    found = DaskDeduplicator(linkage=linkage, recall=1.0)
+    found.fit(blocks(filled_forms(6000, n_forms=2), [2000] * 3))
+    assert_array_equal(found.labels_, np.arange(6000) % 2)
+    assert 5998 <= sum(gathered) < 6100
+
+
+@either_linkage
+@pytest.mark.parametrize("options", [{"K": 3, "L": 2}, {"recall": 1.0}], ids=["tables", "exact"])
+@pytest.mark.parametrize("seed", [0, 1])
+def test_crowds_give_the_labels_of_one_machine(monkeypatch, linkage, options, seed):
+    monkeypatch.setitem(_large_buckets.LARGE, linkage, 4)
+    monkeypatch.setattr(_large_buckets, "_PAIRS_EACH", 3)
+    monkeypatch.setattr(_large_buckets, "_FEW_PAIRS", 1)
+    X, options = crowded_sets(500, seed, shuffle=seed), options | {"linkage": linkage}
+    found = DaskDeduplicator(random_state=0, **options).fit(blocks(X, [150, 0, 200, 150]))
+    assert_same(found, Deduplicator(random_state=0, **options).fit(X))
+
+
+def test_results_outlive_their_estimator(client):
+    table = dd.from_dict({"text": TEXTS}, npartitions=3)
+    labelled = table.assign(k=on_text(**LOSSY).fit_predict(table["text"]))
+    gc.collect()
+    client.submit(int).result()  # By now the scheduler has heard of any result that was dropped.
+    assert_array_equal(labelled.compute()["k"], Deduplicator(**LOSSY).fit_predict(SETS))
+
+
+@pytest.mark.parametrize("source", ["merge", "set_index", "arrow"])
+def test_the_guides_recipe_on_frames_whose_partitions_dask_may_change(client, tmp_path, source):
+    table = dd.from_dict({"text": TEXTS[:200], "group": np.arange(200) % 13}, npartitions=4)
+    if source == "merge":
+        table = table.merge(dd.from_dict({"group": range(13), "x": range(13)}, npartitions=3))
+    elif source == "set_index":
+        table = table.set_index("group")
+    else:
+        table.to_parquet(tmp_path)
+        table = dd.read_parquet(tmp_path, filesystem="arrow")
+    table = dd.from_delayed(table.to_delayed(), meta=table, verify_meta=False).persist()
+    kept = table.loc[on_text(**LOSSY).fit(table["text"]).keep_].compute()
+    whole = table.compute()
+    keep = Deduplicator(**LOSSY).fit(ShingleVectorizer().transform(whole["text"])).keep_
+    pd.testing.assert_frame_equal(kept, whole[keep])
+    assert len(kept) < len(whole) == 200
+
+
+@either_linkage
+def test_crowded_buckets_lose_no_pair(linkage):
     """Rows that share most of a template meet in large buckets, yet are mostly not similar."""
     rng = np.random.default_rng(0)
     X = np.hstack([np.ones((400, 60)), rng.random((400, 40)) < 0.5])
-    options = {"K": 2, "L": 2, "random_state": 0}
+    options = {"K": 2, "L": 2, "random_state": 0, "linkage": linkage}
     expected = Deduplicator(0.88, **options).fit(X)
     assert 50 < expected.keep_.sum() < 350
     assert_same(DaskDeduplicator(0.88, **options).fit(blocks(X, [150, 250])), expected)
