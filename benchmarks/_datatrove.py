@@ -1,9 +1,11 @@
-"""datatrove's four MinHash stages on one file: ``python _datatrove.py FILE FOLDER``.
+"""datatrove's four MinHash stages: ``python _datatrove.py WARM_UP_FILE FILE FOLDER``.
 
-This is a script of its own, so that it can run in another environment. It prints its version.
+This is a script of its own, so that it can run in another environment. It prints its version, and
+the seconds that the second file took on the clock and on the processor.
 """
 
 import sys
+import time
 from importlib.metadata import version
 from pathlib import Path
 
@@ -12,8 +14,8 @@ from datatrove.pipeline.dedup import minhash
 from datatrove.pipeline.readers import JsonlReader
 from datatrove.pipeline.writers import JsonlWriter
 
-if __name__ == "__main__":
-    source, folder = Path(sys.argv[1]), sys.argv[2]
+
+def deduplicate(source: Path, folder: str) -> None:
     config = minhash.MinhashConfig(n_grams=3)
     signatures, buckets, removed = (f"{folder}/{name}" for name in ("keys", "buckets", "removed"))
 
@@ -35,4 +37,10 @@ if __name__ == "__main__":
     ]
     for number, (steps, n_tasks) in enumerate(stages):
         LocalPipelineExecutor(steps, n_tasks, workers=1, logging_dir=f"{folder}/{number}").run()
-    print(version("datatrove"))
+
+
+if __name__ == "__main__":
+    deduplicate(Path(sys.argv[1]), f"{sys.argv[3]}/warm-up")
+    wall, processor = time.perf_counter(), time.process_time()
+    deduplicate(Path(sys.argv[2]), f"{sys.argv[3]}/timed")
+    print(version("datatrove"), time.perf_counter() - wall, time.process_time() - processor)

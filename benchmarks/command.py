@@ -4,7 +4,6 @@ import itertools
 import json
 import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -79,22 +78,20 @@ def against_datatrove(report: Report, source: Path, ours: Usage, folder: Path) -
         return
     with source.open("rb") as file:
         lines = [line for line in itertools.islice(file, 0, None, 400) if len(line) < 10**6]
-    usages = []
-    for name, own in (("one", lines[:1]), ("part", lines)):
-        (part := folder / f"{name}.jsonl").write_bytes(b"".join(own))
-        usages.append(
-            measured(python, Path(__file__).with_name("_datatrove.py"), part, folder / name)
-        )
-        shutil.rmtree(folder / name)
+    first, part = folder / "first.jsonl", folder / "part.jsonl"
+    first.write_bytes(lines[0])
+    part.write_bytes(b"".join(lines))
+    script = Path(__file__).with_name("_datatrove.py")
+    version, *times = measured(python, script, first, part, folder / "peer").printed.split()[-3:]
     report.ratio(
         "Speed over datatrove, per byte",
         source.stat().st_size / 1e6 / ours.seconds,
-        part.stat().st_size / 1e6 / (usages[1].seconds - usages[0].seconds),
+        part.stat().st_size / 1e6 / float(times[bool(os.environ.get(CPU_TIME_VARIABLE))]),
         unit="MB/s",
         at_least=100,
-        method=f"datatrove {usages[1].printed.split()[-1]} runs its four MinHash stages with one "
+        method=f"datatrove {version} runs its four MinHash stages with one "
         f"worker, 3-grams and plain output, on every 400th file ({part.stat().st_size / 1e6:.1f} "
-        "MB). Its time to start is taken off, and ours is not. It verifies no pair.",
+        "MB). Its time to start is left out, and ours is not. It verifies no pair.",
     )
 
 
@@ -130,7 +127,7 @@ def linux(report: Report, folder: Path) -> None:
     passages = list(passages_of(source, count("Records", one), report.size(10_000, quick=500)))
     sought = corpora.write_records(folder / "passages.jsonl", passages)
     options = "--against", sought, "--contains", "--report", folder / "removed.jsonl"
-    dedupe(sought, folder, *options)  # This compiles.
+    dedupe(small, folder, *options)  # This compiles.
     contains = dedupe(source, folder, *options)
     with (folder / "removed.jsonl").open() as lines:
         found = {

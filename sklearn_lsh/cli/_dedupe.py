@@ -17,7 +17,8 @@ from sklearn_lsh.dedup.streaming._inputs import list_files, open_sources, withou
 from sklearn_lsh.dedup.streaming._output import Outputs
 from sklearn_lsh.dedup.streaming._pipeline import no_progress
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
-from sklearn_lsh.dedup.streaming.formats._source import ReadOptions
+from sklearn_lsh.dedup.streaming.formats._columns import fold
+from sklearn_lsh.dedup.streaming.formats._source import ReadOptions, Source
 
 if TYPE_CHECKING:
     from sklearn_lsh.dedup.streaming._report import Name, Removal
@@ -37,6 +38,7 @@ def dedupe(options: argparse.Namespace) -> None:
         warn(f"{files[0].path} is read as one document. If it has records, name their --format.")
     outputs = Outputs(options.output, options.report, options.inputs, files, others)
     sources = open_sources(others, other_reading), open_sources(files, reading)
+    _warn_of_mixed_columns(sources[1], warn)
 
     from sklearn_lsh._utils.blocks import _count_threads
     from sklearn_lsh.dedup.streaming._report import named, naming, report_line
@@ -60,6 +62,15 @@ def dedupe(options: argparse.Namespace) -> None:
             _print_clusters(named(removals, names, by_cluster=True), bool(others))
     if not options.quiet:
         _print_summary(corpus, removals, options, time.perf_counter() - start)
+
+
+def _warn_of_mixed_columns(sources: list[Source], warn: Callable[[str], None]) -> None:
+    read = {fold(each.column): each for each in reversed(sources) if each.column is not None}
+    if len(read) > 1:
+        uses = ", ".join(
+            f"{each.column!r} in {each.locate(0)[0]}" for each in list(read.values())[:5]
+        )
+        warn(f"The inputs are read by different columns: {uses}. To insist on one, give --column.")
 
 
 def _find(corpus: Corpus, settings: Settings, warn: Callable[[str], None]) -> Removals:

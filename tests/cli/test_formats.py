@@ -23,6 +23,10 @@ FILES = {
     "mac.csv": (f"id,body\r1,{LONG}\r", f"2,{LONG}\r", "3,other\r"),
     "list.csv": (f"name\n{LONG}\nSmith, Jones\n", f"{LONG},\n", "other\n"),
     "index.csv": (f",day,note\n0,2020-01-02,{LONG}\n", f"1,2020-01-03,{LONG}\n", ""),
+    "notes.csv": (f"Export\nid,body\n1,{LONG}\n", f"22,{LONG}\n", "3,a\n4,b\n5,c\nThe end\n"),
+    "stray.csv": (f"n,body\n#REF!,a\n1,{LONG}\n", f"2,{LONG}\n", "3,b\n4,c\nn/a,d\n"),
+    "fence.csv": (f"```csv\nid,body\n1,{LONG}\n", f"2,{LONG}\n", "3,a\n4,b\n5,c\n```\n"),
+    "one.csv": (f"An export\n\nText\ntext\n{LONG}\n", f"{LONG}\n", ""),
     "quotes.tsv": (f'id\ttext\n1\t"{LONG}\n', f'2\t{LONG}"\n', '3\t"a" b\n'),
     "commas.tsv": (f"id,text\n1,{LONG}\n", f"2,{LONG}\n", ""),
     "blanks.jsonl": (f'\r\n{{"text": {A}}}\r\n  \r\n', f' {{"text": {B}}} \r\n', '{"text": null}'),
@@ -115,3 +119,9 @@ def test_an_unsuitable_analyzer_gets_a_warning(dedupe):
     assert (
         "Raise --size to 5 or more, or use --analyzer word" in dedupe("a.jsonl --analyzer char").err
     )
+
+
+def test_inputs_that_are_read_by_different_columns_get_a_warning(dedupe):
+    write("a.jsonl", [LONG])
+    Path("b.csv").write_text("id,source\n1,Wire\n")
+    assert "'source' in b.csv, 'text' in a.jsonl" in dedupe("a.jsonl b.csv").err

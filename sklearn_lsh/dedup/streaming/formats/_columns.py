@@ -9,10 +9,9 @@ from sklearn_lsh.dedup.streaming.formats._source import InputError, ReadOptions
 
 DEFAULT_COLUMN = "text"
 _LETTER = re.compile(r"[^\W\d_]")
-#: Values that have letters and yet are no text: numbers, times, truth values and missing ones.
-_NOT_TEXT = re.compile(
-    r"[-+]?([\d.,]+e[-+]?\d+|inf)|[-\d]+T[-+:.\d]+Z?|true|false|nan?|n/a|null|none", re.IGNORECASE
-)
+#: Values that have letters and yet are no text: numbers, times and truth values.
+_NOT_TEXT = re.compile(r"[-+]?([\d.,]+e[-+]?\d+|inf)|[-\d]+T[-+:.\d]+Z?|true|false", re.IGNORECASE)
+_MISSING = re.compile(r"|-+|nan?|#?n/a|null|none", re.IGNORECASE)
 _MOST_LISTED = 40
 
 
@@ -22,11 +21,13 @@ def fold(name: str) -> str:
 
 
 def holds_text(values: Iterable[Any]) -> bool:
-    """Tell whether any of a column's values is a string that is more than a number or a time."""
-    return any(
-        isinstance(value, str) and _LETTER.search(value) and not _NOT_TEXT.fullmatch(value.strip())
-        for value in values
-    )
+    """Tell whether a column is of text: not numbers or times, even with a stray word among them."""
+    cells = [
+        value.strip() if isinstance(value, str) else "0" for value in values if value is not None
+    ]
+    cells = [cell for cell in cells if not _MISSING.fullmatch(cell)]
+    n_texts = sum(bool(_LETTER.search(cell)) and not _NOT_TEXT.fullmatch(cell) for cell in cells)
+    return 4 * n_texts > len(cells)
 
 
 def choose_columns(

@@ -9,11 +9,13 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import dropwhile
 from typing import NamedTuple
 
-from sklearn_lsh.dedup.streaming.formats._columns import fold
+from sklearn_lsh.dedup.streaming.formats._columns import DEFAULT_COLUMN, fold
 
 _SEPARATORS = ",\t;|"
+_MOST_TITLES = 5
 
 
 class Layout(NamedTuple):
@@ -53,7 +55,7 @@ def _layout(lines: list[str], separator: str, wanted: str, decode: Callable[[str
     reader, rows, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], []
     with contextlib.suppress(csv.Error):  # The scan will name the line.
         for cells in reader:
-            if not is_blank(cells):
+            if not is_blank(cells) and (rows or not cells[0].startswith("```")):
                 rows.append([decode(cell[:1000]) for cell in cells])
                 ends.append(reader.line_num)
     if not rows:
@@ -74,10 +76,15 @@ def _header(rows: list[list[str]], wanted: str) -> int:
 
     first = next((at for at, row in enumerate(rows) if not is_title(row)), 0)
     has_groups = not all(map(str.strip, rows[first][1:]))
-    # A cell further down that has the wanted name is data.
-    for at in (first, *[first + 1] * has_groups, *reversed(range(first))):
+    places = [first, *[first + 1] * has_groups, *reversed(range(first))]
+    # Above a single column, only the header's name tells it from a title.
+    if width == 1 and (wanted != DEFAULT_COLUMN or " " in rows[first][0].strip()):
+        places += range(first + 1, first + _MOST_TITLES + 1)
+    for at in places:  # A cell further down that has the wanted name is data.
         if at < len(rows) and wanted in map(fold, rows[at]):
             return at
-    # One name right above lines that happen to hold separators heads a single column.
-    is_list = first == 1 and len(rows[0]) == 1 and len(widths) > 1 and widths[1] > 1
+    # One name heads a single column if only some lines below it hold separators. Lone cells at the
+    # very end may be the notes of a table.
+    body = list(dropwhile(lambda row: len(row) == 1, reversed(rows[1:])))
+    is_list = first == 1 and len(rows[0]) == 1 and any(len(row) == 1 for row in body)
     return 0 if is_list and not rows[0][0].startswith("#") else first

@@ -30,8 +30,8 @@ from sklearn_lsh.dedup.streaming.formats._source import (
     too_long,
 )
 
-#: A column must occur among this many first records.
-_SAMPLED_RECORDS = 10_000
+#: A column must occur among this many first records, or a tenth of them if none is named.
+_SAMPLED_RECORDS, _SAMPLED_VALUES = 10_000, 100
 _HAS_ARROW = find_spec("pyarrow") is not None
 _DECODER = json.JSONDecoder(strict=False)
 _MARK = "\ufeff".encode()
@@ -49,15 +49,17 @@ class JsonLines(LineFile):
         wanted = {
             fold(name) for name in (options.column or DEFAULT_COLUMN, options.id_column) if name
         }
-        textual: dict[str, bool] = defaultdict(bool)
+        samples: dict[str, list[Any]] = defaultdict(list)
+        is_named = options.column or options.id_column
         for count, record in enumerate(self._objects(), 1):
             for name, value in record.items():
-                textual[name] = textual[name] or holds_text([value])
+                if len(samples[name]) < _SAMPLED_VALUES and value not in (None, ""):
+                    samples[name].append(value[:100] if isinstance(value, str) else 0)
             wanted -= set(map(fold, record))
-            if not wanted or count == _SAMPLED_RECORDS:
+            if not wanted or count == _SAMPLED_RECORDS // (1 if is_named else 10):
                 break
-        if names := list(textual):
-            texts = [at for at, name in enumerate(names) if textual[name]]
+        if names := list(samples):
+            texts = [at for at, name in enumerate(names) if holds_text(samples[name])]
             column, id_column = choose_columns(path, names, texts, options)
             self.column = names[column]
             self.id_column = None if id_column is None else names[id_column]
@@ -184,6 +186,8 @@ def _value(record: dict[str, Any], column: str | None) -> Any:
 def _advice(line: bytes | bytearray) -> str:
     if line.lstrip().startswith(b"["):
         return "If the file is one JSON array, make JSON Lines of it, as with: jq -c '.[]'"
+    if b"}\r{" in line:
+        return "Its lines end with a carriage return alone; JSON Lines needs line feeds."
     return "JSON Lines has one whole object on each line."
 
 

@@ -32,8 +32,8 @@ except ImportError as error:
 
 #: The bytes in a row group of the output, which is held in memory until it is written.
 _GROUP_BYTES = 2**25
-#: The most rows in a batch. A file's own sizes understate text that a dictionary encodes.
-_MOST_ROWS = 4096
+#: The most rows in a batch, and those that are read to see how long rows are.
+_MOST_ROWS, _PROBED_ROWS = 4096, 4
 #: Where the name of a codec in a file is not the one that the writer takes.
 _CODECS = {"UNCOMPRESSED": "none", "LZ4_RAW": "lz4"}
 
@@ -90,8 +90,12 @@ class Parquet(RecordFile):
             first, stop = stop, stop + group.num_rows
             if first == stop or (rows is not None and not np.ptp(rows.searchsorted([first, stop]))):
                 continue
-            size = min(BATCH_BYTES * group.num_rows // (group.total_byte_size + 1) + 1, _MOST_ROWS)
             with self._naming_damage():
+                # A file's own sizes understate text that a dictionary encodes.
+                few = next(file.iter_batches(_PROBED_ROWS, [number], columns, use_threads=False))
+                row_bytes = max(few.nbytes // len(few), group.total_byte_size // group.num_rows, 1)
+                size = min(BATCH_BYTES // row_bytes + 1, _MOST_ROWS)
+                del few
                 for batch in file.iter_batches(size, [number], columns, use_threads=False):
                     yield batch, first, self.size * (first + len(batch)) // n_rows
                     first += len(batch)
