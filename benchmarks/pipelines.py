@@ -1,5 +1,7 @@
 """Tuning and searching codes, against the last release"""
 
+import os
+import time
 from functools import partial
 
 import numpy as np
@@ -7,7 +9,7 @@ from scipy.stats import spearmanr
 from sklearn.model_selection import GridSearchCV, KFold
 
 from benchmarks import datasets
-from benchmarks.harness import Report, in_turns, knn_recall, timed
+from benchmarks.harness import CPU_TIME_VARIABLE, Report, in_turns, knn_recall, timed
 from benchmarks.release import RELEASE, on_release
 from sklearn_lsh import HellingerLSH, LSHNeighbors, MinHashTransformer, SparseHashTransformer
 
@@ -30,10 +32,12 @@ def grid_search(n_rows: int, step: int) -> dict:
     index = LSHNeighbors(10, hasher=SparseHashTransformer(), recall=0.9, random_state=0)
     index.set_params(K=8, L=20).fit(X[:3000]).score(X[:100])
 
+    clock = time.process_time if os.environ.get(CPU_TIME_VARIABLE) else time.perf_counter
+
     def score(fitted, queries):
-        timing = once(lambda: fitted.score(queries))
-        scoring_times.append(timing.seconds)
-        return timing.result
+        start, result = clock(), fitted.score(queries)
+        scoring_times.append(clock() - start)
+        return result
 
     folds = [(train, test[::step]) for train, test in KFold(3).split(X)]
     search = GridSearchCV(index, GRID, scoring=score, cv=folds, refit=False, error_score="raise")

@@ -41,7 +41,7 @@ def test_the_elected_setting_reaches_its_recall_on_new_rows(X, metric, hasher, K
     search = GridSearchCV(index, grid, cv=2, error_score="raise").fit(X[:600])
     best, scores = search.best_estimator_, search.cv_results_["mean_test_score"]
     assert scores.min() < 0 < scores.max()
-    assert (best.K_, best.L_) == (search.best_params_["K"], search.best_params_["L"])
+    assert (search.best_params_["K"], search.best_params_["L"]) == (best.K_, best.L_)
     for name in own:
         assert getattr(best.hasher_, name) == search.best_params_[f"hasher__{name}"]
     new, old = X[600:], X[:600]
