@@ -100,8 +100,7 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
     keys = _key_chances(K)
     listed = sample.n_rows * L * (keys @ rows_at)
     met = sample.n_rows * (any_of(keys, L[:, None]) @ rows_at)
-    # A radius search is mostly among the fitted rows, where only rows that collide look up.
-    queried = 1.0 if parameters.request.k else np.minimum(met + 0.1, 1.0)
+    queried = np.minimum(met + 0.1, 1.0) if parameters.is_self_join else 1.0
     hashing = probe.cost(sample.points.rows, K * L)
     fixed = hashing + ENTER_COST * L + queried * (hashing + LOOKUP_COST * L) + LIST_COST * listed
     # A filter takes its bits from the same codes, and its memory is small next to 16 tables.

@@ -24,6 +24,8 @@ class SearchParameters:
     K: int | None
     L: int | None
     hasher: Any
+    #: Whether the fitted rows are the queries, of which only those that collide look up.
+    is_self_join: bool = False
 
     @classmethod
     def of(cls, estimator: Any, request: Request, metric: Metric) -> "SearchParameters":
@@ -60,7 +62,7 @@ class SearchParameters:
                     "algorithm, hasher, K and L at their defaults for an exact search."
                 )
             algorithm = "exact"
-        return cls(request, recall, algorithm, K, L, hasher)
+        return cls(request, recall, algorithm, K, L, hasher, hasattr(estimator, "threshold"))
 
 
 def planned_request(estimator: Any, metric: Metric) -> Request:

@@ -99,19 +99,26 @@ class Sample:
     @cached_property
     def exact_steps(self) -> float:
         """The steps of an exact query."""
-        request, exact, scale = self.request, self.exact, 1.0
-        if request.k:
-            request = request._replace(k=min(request.k, self.n_rows))
-        elif self.n_rows > 2**13:
-            # The whole exact search may never be needed, so a part of it stands in.
-            part = self.points[np.arange(1, self.n_rows, max(self.n_rows // 2**14, 8))]
-            exact, scale = ExactSearch(self.metric, part), self.n_rows / len(part)
-        return scale * exact.method.steps(self.points[self.own_rows[::4]], request)
+        request, few = self._capped, self.points[self.own_rows[::4]]
+        if request.k or self.n_rows <= 2**13:
+            return self.exact.method.steps(few, request)
+        # The whole exact search may never be needed, so two parts of it give a straight line.
+        others = np.delete(np.arange(self.n_rows), self.own_rows)
+        part = others[:: max(self.n_rows // 2**14, 8)]
+        less, more = (
+            ExactSearch(self.metric, self.points[rows]).method.steps(few, request)
+            for rows in (part[::4], part)
+        )
+        return more + max(more - less, 0) * (self.n_rows / len(part) - 1) * 4 / 3
+
+    @property
+    def _capped(self) -> Request:
+        return self.request._replace(k=min(self.request.k, self.n_rows))
 
     def steps_of(self, method: HashedMethod) -> float:
         """Count the steps of trial queries, of which some may end in the exact search."""
-        request = self.request._replace(k=min(self.request.k, self.n_rows))
-        effort = Index(self.exact, method).search_block(self.queries, request).effort.mean(axis=0)
+        answers = Index(self.exact, method).search_block(self.queries, self._capped)
+        effort = answers.effort.mean(axis=0)
         return float(effort[STEPS] + (effort[EXACT] and effort[EXACT] * self.exact_steps))
 
     @property

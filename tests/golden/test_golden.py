@@ -28,6 +28,13 @@ def read(archive, name):
         return opened.read(name)
 
 
+def by_ties(starts, _, distances, rows):
+    """Sort the rows within each true tie, which rounding orders differently on each processor."""
+    is_new = np.append(True, ~np.isclose(distances[1:], distances[:-1], rtol=1e-13, atol=0))
+    is_new[starts[:-1]] = True
+    return rows[np.lexsort((rows, is_new.cumsum()))]
+
+
 @pytest.mark.parametrize(("archive", "name"), ENTRIES, ids=[f"{a.stem}/{n}" for a, n in ENTRIES])
 def test_a_stored_estimator_answers_as_it_did(archive, name, tmp_path):
     (path := tmp_path / name).write_bytes(read(archive, f"{name}.lsh"))
@@ -37,7 +44,12 @@ def test_a_stored_estimator_answers_as_it_did(archive, name, tmp_path):
     if not hasattr(loaded, "partial_fit"):
         estimators.append(fit(loaded))  # Codes follow from the seed; a new plan may differ.
     for estimator in estimators:
-        for found, wanted in zip(answers(estimator), expected, strict=True):
+        results = answers(estimator)
+        if hasattr(loaded, "kneighbors"):
+            results[1], expected[1] = (
+                by_ties(*expected, rows) for rows in (results[1], expected[1])
+            )
+        for found, wanted in zip(results, expected, strict=True):
             if wanted.dtype.kind == "f":
                 assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
             else:
