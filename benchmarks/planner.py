@@ -89,7 +89,7 @@ def run(report: Report) -> None:
     report.value("The same, in the median", float(np.median(ratios or [1.0])), unit="×")
     report.value("Largest shortfall of recall", max(shortfalls), at_most=0.02)
     header = ["Data", "Rows", "Asked", *ALGORITHMS, "auto chose"]
-    report.table("Seconds, and measured recall for a request of 0.95", header, table)
+    report.table("Seconds, and measured recall for a request of 0.95", header, table, manual=False)
 
 
 def compare(rows, queries, metric):

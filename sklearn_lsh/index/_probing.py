@@ -90,11 +90,12 @@ def calibrate_alphas(search: Search, cells: np.ndarray, plan: Plan) -> Alphas:
     if len(cells) < _LEAST_CALIBRATED:
         return Alphas()
     k = min(max(plan.k - 1, 1), _MOST_NEIGHBOURS)
-    rows, depth = choose_rows(0, "trials", len(cells), N_TRIALS * (2 if k < 4 else 1)), max(k, 4)
+    n_trials = min(max(len(cells) // 256, N_TRIALS), 4 * N_TRIALS) * (2 if k < 4 else 1)
+    rows, depth = choose_rows(0, "trials", len(cells), n_trials), max(k, 4)
     plain, found = search(rows, 1 + HIDDEN + depth, False), []
-    for trial, skipped in ((plain, 1), (plain, 1 + HIDDEN), (search(rows, depth, True), 0)):
+    for trial, skipped in ((plain, 1), (plain, 1 + HIDDEN), (search(rows[::2], depth, True), 0)):
         full = np.flatnonzero(trial.pairs.sizes >= skipped + depth)
-        if len(full) < len(rows) / 4:
+        if len(full) < trial.pairs.n_queries / 4:
             return Alphas()
         at = trial.pairs.starts[full, None] + skipped + np.arange(depth)
         needed = trial.margins[full[:, None], cells[trial.pairs.rows[at]]]
