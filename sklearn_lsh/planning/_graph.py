@@ -141,12 +141,12 @@ def _refine(
             if check.missed > 0.8 * missed:
                 break
         if check.is_reached:
-            return check.count, np.inf
+            return check.n_verified, np.inf
         share, cut = sample.share_to_leave(check)
         n_rounds = _rounds(check.missed / missed_before, sample.allowed(check) / check.missed)
         ahead = (graph.steps - start) * max(n_rounds, 0.5)
         if share * whole <= ahead or graph.steps > whole or graph.time_left <= TURNS:
-            return (check.count, cut) if share < 1 else None
+            return (check.n_verified, cut) if share < 1 else None
         missed_before, width = check.missed, min(2 * width, length, _LAST_WIDTH)
 
 

@@ -28,9 +28,9 @@ def sample_size(k: int, recall: float) -> int:
 
 
 class Check(NamedTuple):
-    """How the sampled rows fare if ``count`` candidates of each are verified."""
+    """How the sampled rows fare if ``n_verified`` candidates of each are verified."""
 
-    count: int
+    n_verified: int
     recalls: np.ndarray
     #: The gap of each one's k-th candidate.
     gaps: np.ndarray

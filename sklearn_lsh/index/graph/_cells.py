@@ -79,12 +79,19 @@ def _sort_by_cell(
             starts[cells[i, j] + 1] += 1
 
 
+def group_by(rows: np.ndarray, cells: np.ndarray, n_cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the starts and the members of cells, where ``rows[i]`` is in each of ``cells[i]``."""
+    starts, members = np.zeros(n_cells + 2, np.int64), np.empty(cells.size, np.int32)
+    _sort_by_cell(rows, np.ascontiguousarray(cells), starts, members)
+    return starts[:-1], members
+
+
 def _split(
     codes: Codes, rows: np.ndarray, carving: Carving, seed: int, runner: Runner
 ) -> tuple[Groups, float]:
     """Carve one level, and count the steps."""
     leaders = rows[choose_rows(seed, "", len(rows), carving.n_leaders(len(rows)))]
-    cells = np.empty((len(rows), carving.fanout), np.int16)
+    cells = np.empty((len(rows), carving.fanout), np.int32)
 
     def assign(block: slice) -> None:
         nearest = np.full(
@@ -95,9 +102,7 @@ def _split(
 
     cost = codes.rank_cost(len(leaders))
     runner.map(assign, even_blocks(len(rows), min(TASK / cost, 4096)))
-    starts, members = np.zeros(len(leaders) + 2, np.int64), np.empty(cells.size, np.int32)
-    _sort_by_cell(rows, cells, starts, members)
-    return Groups.whole(starts[:-1], members), cost * len(rows)
+    return Groups.whole(*group_by(rows, cells, len(leaders))), cost * len(rows)
 
 
 def _carve(

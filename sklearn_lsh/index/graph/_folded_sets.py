@@ -12,9 +12,9 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL, Runner, weighted_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import mix
-from sklearn_lsh._utils.rows import SparseRows, aligned_zeros, starts_of
+from sklearn_lsh._utils.rows import Rows, aligned_zeros, starts_of
+from sklearn_lsh._utils.simd_products import divide
 from sklearn_lsh._utils.simd_tables import convert
-from sklearn_lsh._utils.simd_widths import divide
 from sklearn_lsh.index.graph._join import (
     PANEL,
     Codes,
@@ -152,12 +152,12 @@ class FoldedSets(Codes):
 class SetFolder(Encoder):
     """Turns the rows of a metric that counts overlaps into codes."""
 
-    def __init__(self, metric: OverlapMetric, rows: SparseRows) -> None:
+    def __init__(self, metric: OverlapMetric, rows: Rows) -> None:
         self._sets = metric.as_sets(rows)
         self._n_slots = min(self._sets.n_features, _MOST_SLOTS)
         both, neither = metric.agreement_weights
         # The last weight is never 0, so that two empty sets are at 0.
-        self._weights = np.float32([both, -neither, neither * metric.universe(rows) + 1e-30])
+        self._weights = np.array([both, -neither, neither * metric.universe(rows) + 1e-30], "f4")
 
     def encode(self, rows: np.ndarray, runner: Runner = SERIAL) -> tuple[Codes, np.ndarray]:
         """Give the codes of some rows, and mark those that are too long for the slots."""

@@ -14,7 +14,8 @@ from sklearn_lsh._utils.blocks import SERIAL, Runner, weighted_blocks
 from sklearn_lsh._utils.jit import inline, kernel, template
 from sklearn_lsh._utils.mixing import draw
 from sklearn_lsh._utils.rows import sizes_of
-from sklearn_lsh.index.graph._lists import Lists, entry_of, gap_of, holds, insert, offer
+from sklearn_lsh._utils.simd_products import least, signed_maximum
+from sklearn_lsh.index.graph._lists import VACANT, Lists, entry_of, gap_of, holds, insert, offer
 
 PANEL, BATCH = 64, 4
 #: The steps that the lists take for each row that passes a panel, for each that is put in one,
@@ -49,7 +50,7 @@ class Scratch(NamedTuple):
     #: Laid out by the codes.
     panel: np.ndarray
     norms: np.ndarray
-    #: The gaps of a batch to the panel, of shape (BATCH, PANEL).
+    #: The gaps of a batch to the panel, a row for each, and then a spare row.
     gaps: np.ndarray
     #: The last gap in the list of each row of the panel.
     limits: np.ndarray
@@ -57,7 +58,7 @@ class Scratch(NamedTuple):
     @classmethod
     def around(cls, panel: np.ndarray, dtype: Any) -> "Scratch":
         """Add to an empty panel the other arrays, with norms of this type."""
-        gaps, limits = np.zeros((BATCH, PANEL), np.int32), np.zeros(PANEL, np.int32)
+        gaps, limits = np.zeros((BATCH + 1, PANEL), np.int32), np.zeros(PANEL, np.int32)
         return cls(panel, np.zeros(PANEL, dtype), gaps, limits)
 
 
@@ -209,6 +210,23 @@ def join_groups(
             clear(codes, panel, scratch)
 
 
+@inline
+def _choose(nearest: np.ndarray, first: int, n_lanes: int, scratch: Scratch) -> None:
+    """Add the nearest leaders of a panel to a batch's lists. ``scratch.limits`` counts from 0."""
+    lanes = simd.load(scratch.limits, 0, PANEL)
+    never = simd.splat(VACANT >> 32, lanes)
+    unused = simd.equal(signed_maximum(lanes, simd.splat(n_lanes, lanes)), lanes) & never
+    for i in range(len(nearest)):
+        gaps = signed_maximum(simd.load(scratch.gaps, i * PANEL, PANEL), unused)
+        for _ in range(nearest.shape[1]):
+            gap = np.int64(least(gaps))
+            if gap >= gap_of(nearest[i, nearest.shape[1] - 1]):
+                break
+            lane = simd.lowest_bit(simd.at_most(gaps, simd.splat(gap, gaps)))
+            insert(nearest, i, entry_of(gap, first + lane, 0))
+            gaps |= simd.equal(lanes, simd.splat(lane, lanes)) & never
+
+
 @template
 def rank_leaders(
     fetch: Callable[..., None],
@@ -222,7 +240,8 @@ def rank_leaders(
     scratch: Scratch,
 ) -> None:
     """Do :meth:`Codes.rank` with the functions that :func:`join_groups` takes."""
-    last = nearest.shape[1] - 1
+    for lane in range(PANEL):
+        scratch.limits[lane] = lane
     for first in range(0, len(leaders), PANEL):
         panel = leaders[first : first + PANEL]
         fill(codes, panel, scratch)
@@ -231,14 +250,5 @@ def rank_leaders(
                 fetch(codes, np.int64(coming))
             batch = rows[at : at + BATCH]
             measure(codes, batch, len(panel), scratch)
-            for i in range(len(batch)):
-                gaps, passing = simd.load(scratch.gaps, i * PANEL, PANEL), _lanes(len(panel))
-                while True:
-                    limit = simd.splat(gap_of(nearest[at + i, last]) - 1, gaps)
-                    passing &= simd.at_most(gaps, limit)
-                    if not passing:
-                        break
-                    lane = simd.lowest_bit(passing)
-                    passing &= passing - 1
-                    insert(nearest, at + i, entry_of(scratch.gaps[i, lane], first + lane, 0))
+            _choose(nearest[at : at + BATCH], first, len(panel), scratch)
         clear(codes, panel, scratch)

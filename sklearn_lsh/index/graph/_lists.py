@@ -13,7 +13,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.atomics import try_lock, unlock
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.rows import aligned_zeros
-from sklearn_lsh._utils.simd_widths import signed_maximum
+from sklearn_lsh._utils.simd_products import signed_maximum
 
 _TIME_BITS, _ROW_BITS = 7, 25
 LAST_TIME, MAX_ROWS = 2**_TIME_BITS - 1, 2**_ROW_BITS - 1

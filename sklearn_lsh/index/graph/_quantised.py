@@ -1,4 +1,4 @@
-"""Dense rows after scalar quantisation to 8 or 16 bits. A gap is a squared Euclidean distance.
+"""Dense rows after scalar quantisation to 7 or 16 bits. A gap is a squared Euclidean distance.
 
 All rows share one centre and one scale, so a gap is exact integer arithmetic on their codes.
 """
@@ -11,8 +11,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks
 from sklearn_lsh._utils.jit import float_kernel, inline, kernel
 from sklearn_lsh._utils.rows import aligned_zeros, frozen
-from sklearn_lsh._utils.simd_tables import convert
-from sklearn_lsh._utils.simd_widths import pair_products, pair_sums
+from sklearn_lsh._utils.simd_products import BLOCK, block_products, totals
 from sklearn_lsh.index.graph._join import (
     BATCH,
     PANEL,
@@ -26,46 +25,43 @@ from sklearn_lsh.index.graph._join import (
 )
 from sklearn_lsh.index.graph._lists import Lists
 
-#: The values in a vector, to a multiple of which rows are padded, and the sums in one.
-_LANES, _SUMS = 16, 8
+#: For each type of code, its largest value and the offset that it is stored with.
+_RANGES = {np.int8: (63.0, 64), np.int16: (32767.0, 0)}
+_COPIED = 32
 #: No row of codes is longer, so that a gap fits int32.
 _LONGEST = 23_000.0
 #: The scale suits this share of the rows, and with 16 bits leaves room for longer ones.
 _USUAL, _HEADROOM = 0.995, 4.0
-#: Rounding moves a gap of ``_FINE`` by about 1%. With many smaller ones, 8 bits are too few.
+#: Rounding moves a gap of ``_FINE`` by about 1%. With many smaller ones, 7 bits are too few.
 _FINE, _MOST_COARSE = 4000, 0.02
 
 
 class _Arrays(NamedTuple):
-    #: Of shape (n_rows, width).
+    #: Of shape (n_rows, width): the rounded values plus ``offset``, which the panel's rows lack.
     values: np.ndarray
-    #: The squared length of each row, in int32.
+    #: In int32, the squared length of each row, and that plus twice ``offset`` times its sum.
     norms: np.ndarray
-    step: int = _LANES
+    offset: int
+    #: The values in a block. As a constant it would let LLVM unroll, and run out of registers.
+    step: int
 
 
 @inline
 def _fetch(codes: _Arrays, row: int) -> None:
     width = codes.values.shape[1]
-    simd.prefetch(codes.norms, row)
-    for at in range(0, width, 64 // codes.values.itemsize):
+    simd.prefetch(codes.norms, 2 * row)
+    for at in range(0, width, BLOCK // codes.values.itemsize):
         simd.prefetch(codes.values, row * width + at)
 
 
 @inline
-def _copy(codes: _Arrays, rows: np.ndarray, panel: np.ndarray, first: int) -> None:
-    width = codes.values.shape[1]
-    for i in range(len(rows)):
-        for at in range(0, width, _LANES):
-            values = simd.load(codes.values, rows[i] * width + at, _LANES)
-            simd.store(panel, (first + i) * width + at, convert(values, np.int16))
-
-
-@inline
 def _fill(codes: _Arrays, rows: np.ndarray, scratch: Scratch) -> None:
-    _copy(codes, rows, scratch.panel, 0)
+    width = codes.values.shape[1]
     for lane in range(len(rows)):
-        scratch.norms[lane] = codes.norms[rows[lane]]
+        scratch.norms[lane] = codes.norms[rows[lane], 1]
+        for at in range(0, width, _COPIED):
+            values = simd.load(codes.values, rows[lane] * width + at, _COPIED)
+            simd.store(scratch.panel, lane * width + at, values - simd.splat(codes.offset, values))
 
 
 @inline
@@ -74,45 +70,39 @@ def _clear(codes: _Arrays, rows: np.ndarray, scratch: Scratch) -> None:
 
 
 @kernel
-def _products(panel: np.ndarray, n_lanes: int, step: int, out: np.ndarray) -> None:
-    """Multiply the ``BATCH`` rows after the panel's with those, four by two in registers.
-
-    ``step`` is ``_LANES``. As a constant it would let LLVM unroll, and run out of registers.
-    """
-    width = panel.shape[1]
-    batch, zero = PANEL * width, simd.splat(0, simd.load(out, 0, _SUMS))
-    for lane in range(0, n_lanes, 2):
-        a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = zero
-        at = 0
-        while at < width:
-            left = simd.load(panel, lane * width + at, _LANES)
-            right = simd.load(panel, (lane + 1) * width + at, _LANES)
-            row = simd.load(panel, batch + at, _LANES)
-            a0, a1 = a0 + pair_products(row, left), a1 + pair_products(row, right)
-            row = simd.load(panel, batch + width + at, _LANES)
-            b0, b1 = b0 + pair_products(row, left), b1 + pair_products(row, right)
-            row = simd.load(panel, batch + 2 * width + at, _LANES)
-            c0, c1 = c0 + pair_products(row, left), c1 + pair_products(row, right)
-            row = simd.load(panel, batch + 3 * width + at, _LANES)
-            d0, d1 = d0 + pair_products(row, left), d1 + pair_products(row, right)
-            at += step
-        upper = pair_sums(pair_sums(a0, a1), pair_sums(b0, b1))
-        lower = pair_sums(pair_sums(c0, c1), pair_sums(d0, d1))
-        # The last row of the panel is spare, and serves to split the vector into its rows.
-        spare = batch + BATCH * width
-        simd.store(panel, spare, pair_sums(upper, lower))
-        for i in range(BATCH):
-            simd.store(out, i * PANEL + lane, simd.load(panel, spare + 4 * i, 4))
+def _products(
+    values: np.ndarray, rows: np.ndarray, panel: np.ndarray, n: int, step: int, out: np.ndarray
+) -> None:
+    """Multiply a batch with the first ``n`` rows of the panel, two by four in registers."""
+    width, zero = panel.shape[1], simd.splat(0, simd.load(out, 0, 8))
+    for lane in range(0, n, 4):
+        for i in range(0, len(rows), 2):
+            upper, lower = rows[i] * width, rows[min(i + 1, len(rows) - 1)] * width
+            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+            at = lane * width
+            while at < (lane + 1) * width:
+                a0 += block_products(values, upper, panel, at)
+                b0 += block_products(values, lower, panel, at)
+                a1 += block_products(values, upper, panel, at + width)
+                b1 += block_products(values, lower, panel, at + width)
+                a2 += block_products(values, upper, panel, at + 2 * width)
+                b2 += block_products(values, lower, panel, at + 2 * width)
+                a3 += block_products(values, upper, panel, at + 3 * width)
+                b3 += block_products(values, lower, panel, at + 3 * width)
+                upper, lower, at = upper + step, lower + step, at + step
+            # The last row of `out` is spare, and serves to split the vector.
+            simd.store(out, BATCH * PANEL, totals((a0, a1, a2, a3, b0, b1, b2, b3)))
+            simd.store(out, i * PANEL + lane, simd.load(out, BATCH * PANEL, 4))
+            simd.store(out, (i + 1) * PANEL + lane, simd.load(out, BATCH * PANEL + 4, 4))
 
 
 @inline
 def _measure(codes: _Arrays, rows: np.ndarray, n_lanes: int, scratch: Scratch) -> None:
-    _copy(codes, rows, scratch.panel, PANEL)
-    _products(scratch.panel, n_lanes, codes.step, scratch.gaps)
+    _products(codes.values, rows, scratch.panel, n_lanes, codes.step, scratch.gaps)
     norms = simd.load(scratch.norms, 0, PANEL)
     for i in range(len(rows)):
         products = simd.load(scratch.gaps, i * PANEL, PANEL)
-        gaps = norms + simd.splat(codes.norms[rows[i]], norms) - products - products
+        gaps = norms + simd.splat(codes.norms[rows[i], 0], norms) - products - products
         simd.store(scratch.gaps, i * PANEL, gaps)
 
 
@@ -146,24 +136,23 @@ def _quantise(
             squares += offset * offset
         is_shrunk[i] = squares > _LONGEST**2
         factor = scale * min(_LONGEST / np.sqrt(squares), 1.0)
-        norm = np.int32(0)
-        for at in range(len(row)):
+        norm = total = np.int32(0)
+        # Only a row that overflowed would still be too long, so that one stays at the centre.
+        for at in range(len(row) if squares < 1e200 else 0):
             level = np.int32(np.rint(min(max((row[at] - centre[at]) * factor, -largest), largest)))
-            out[at] = level
-            norm = np.int32(norm + level * level)
-        # Only a row that overflowed can still be too long.
-        if squares >= 1e200:
-            out[:], norm = 0, np.int32(0)
-        codes.norms[i] = norm
+            out[at] = level + codes.offset
+            norm, total = np.int32(norm + level * level), np.int32(total + level)
+        codes.norms[i, 0], codes.norms[i, 1] = norm, norm + 2 * codes.offset * total
 
 
 class QuantisedRows(Codes):
     """Rows of int8 or int16."""
 
-    def __init__(self, values: np.ndarray, norms: np.ndarray) -> None:
-        self._arrays = _Arrays(values, norms)
-        self.pair_cost = 2.5 + 0.017 * values.shape[1]
-        self.pass_cost = self.panel_cost = 10 + 0.15 * values.shape[1] * values.itemsize
+    def __init__(self, arrays: _Arrays) -> None:
+        self._arrays, values = arrays, arrays.values
+        n_bytes = values.shape[1] * values.itemsize
+        self.pair_cost = 2.0 + 0.011 * n_bytes
+        self.pass_cost = self.panel_cost = 10 + 0.15 * n_bytes
         self.resolution = 64 + values.shape[1]
 
     def __len__(self) -> int:
@@ -181,7 +170,7 @@ class QuantisedRows(Codes):
         _rank(self._arrays, rows, leaders, nearest, self._scratch())
 
     def _scratch(self) -> Scratch:
-        panel = _zeros(PANEL + BATCH + 1, self._arrays.values.shape[1], np.int16)
+        panel = _zeros(PANEL, self._arrays.values.shape[1], self._arrays.values.dtype)
         return Scratch.around(panel, np.int32)
 
 
@@ -200,26 +189,29 @@ class Quantiser(Encoder):
             peak = np.quantile(offsets.max(axis=1), _USUAL, method="lower")
             lengths = np.linalg.norm(offsets / peak, axis=1)
             levels = _LONGEST / _HEADROOM / np.quantile(lengths, _USUAL, method="lower")
-            scale = np.minimum(levels, np.iinfo(dtype).max) / peak
+            scale = np.minimum(levels, _RANGES[dtype][0]) / peak
         self._scale = float(scale) if 0 < scale < np.inf else 1.0
 
     def suited_to(self, rows: np.ndarray, others: np.ndarray) -> Self:
         with np.errstate(all="ignore"):
             offsets = (self._values[rows] - self._values[others].astype(float)) * self._scale
             is_coarse = np.square(offsets).sum(axis=1) < _FINE + 4 * offsets.shape[1]
-        if is_coarse.sum() <= _MOST_COARSE * len(rows):
+        if self._values.shape[1] > BLOCK // 2 and is_coarse.sum() <= _MOST_COARSE * len(rows):
             return self
         return type(self)(self._values, self._sample, np.int16)
 
     def encode(self, rows: np.ndarray, runner: Runner = SERIAL) -> tuple[Codes, np.ndarray]:
         """Give the codes of some rows, and mark the outliers that their codes misplace."""
-        n_features, largest = self._values.shape[1], float(np.iinfo(self._dtype).max)
-        values = _zeros(len(rows), n_features + -n_features % _LANES, self._dtype)
-        norms, is_shrunk = np.empty(len(rows), np.int32), np.empty(len(rows), bool)
+        n_features, step = self._values.shape[1], BLOCK // np.dtype(self._dtype).itemsize
+        values = _zeros(len(rows), n_features + -n_features % step, self._dtype)
+        largest, offset = _RANGES[self._dtype]
+        arrays = _Arrays(values, np.empty((len(rows), 2), np.int32), offset, step)
+        is_shrunk, rule = np.empty(len(rows), bool), (self._centre, self._scale, largest)
 
         def fill(block: slice) -> None:
-            codes, rule = _Arrays(values[block], norms[block]), (self._centre, self._scale, largest)
+            values[block] = offset
+            codes = arrays._replace(values=values[block], norms=arrays.norms[block])
             _quantise(self._values, rows[block], *rule, codes, is_shrunk[block])
 
-        runner.map(fill, even_blocks(len(rows), 2**21 / n_features))
-        return QuantisedRows(values, norms), is_shrunk
+        runner.map(fill, even_blocks(len(rows), 2**20 / n_features))
+        return QuantisedRows(arrays), is_shrunk
