@@ -46,7 +46,7 @@ def unwrap(X: Any, name: str = "X") -> Any:
         raise ValueError(f"{name} holds the splits {list(X)}; pass a column of one of them.")
     if is_instance(X, "datasets", "Dataset", "Column"):
         return _from_hugging_face(X)
-    if is_instance(X, "pandas", "Series", "Index"):
+    if is_instance(X, "pandas", "Series", "Index") and not is_instance(X, "pandas", "MultiIndex"):
         return unwrap(X.array) if is_instance(X.array, "pandas.arrays", *_PANDAS_ARROW) else X
     if is_instance(X, "pandas.arrays", *_PANDAS_ARROW):
         X = sys.modules["pyarrow"].array(X)

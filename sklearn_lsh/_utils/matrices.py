@@ -188,6 +188,8 @@ def _at_risk(X: Any, matrix: Any) -> Iterator[tuple[Any, list[Any], Any]]:
             ):
                 numbers = matrix[:, [j]].toarray()[:, 0] if values is not matrix else matrix[:, j]
                 if types[j] in others or _is_large(numbers):
+                    if columns.is_instance(column, "polars", "Series") and types[j].is_temporal():
+                        column = column.to_physical()  # As Python's times, they would be rounded.
                     yield label, list(columns.cells_of(column)), numbers
     else:
         # Objects may be numerals or decimals, and long doubles have more digits at any size.

@@ -33,6 +33,12 @@ class Texts(NamedTuple):
         first, last = self.starts[number : number + 2].tolist()
         return self.between(first, min(last, first + length))
 
+    def middle(self, number: int, length: int) -> str:
+        """Give the characters around the middle of one text."""
+        first, last = self.starts[number : number + 2].tolist()
+        first = max(first, (first + last - length) // 2)
+        return self.between(first, min(last, first + length))
+
 
 def from_strings(strings: list[str]) -> Texts:
     """Join Python strings."""

@@ -38,6 +38,8 @@ class Probe(NamedTuple):
 
     #: Its first characters or tokens.
     opening: Any
+    #: Characters from past any licence or markup at its top, unless the whole block is ASCII.
+    middle: str
     n_shingles: int
     n_columns: int
 
@@ -54,7 +56,12 @@ def take_probes(
 ) -> list[Probe]:
     """Sample a block."""
     return [
-        Probe(block.opening(row, _OPENING), n_shingles.item(row), n_columns.item(row))
+        Probe(
+            block.opening(row, _OPENING),
+            block.middle(row, _OPENING) if isinstance(block, Texts) and not block.is_ascii else "",
+            n_shingles.item(row),
+            n_columns.item(row),
+        )
         for row in _spread(len(n_columns), _PER_BLOCK)
     ]
 
@@ -68,8 +75,8 @@ def diagnose(vectorizer: Any, probes: list[Probe], sets: Any) -> str | None:
     return next(found, None) or _mostly_empty(vectorizer, probes, sets)
 
 
-def _most(probes: list[Probe], test: Callable[[Any], Any], share: float = 0.5) -> bool:
-    return sum(bool(test(probe.opening)) for probe in probes) > share * len(probes)
+def _most(probes: list[Probe], test: Callable[[Any], Any]) -> bool:
+    return sum(bool(test(probe.opening)) for probe in probes) > len(probes) / 2
 
 
 def _file_names(vectorizer: Any, probes: list[Probe], sets: Any) -> Iterator[str]:
@@ -95,7 +102,7 @@ def _no_spaces(vectorizer: Any, probes: list[Probe], sets: Any) -> Iterator[str]
         runs = [run for run in _CLAUSE.findall(text) if not _KATAKANA.fullmatch(run)]
         return bool(runs) and 4 * sum(map(len, runs)) > len(" ".join(text.split()))
 
-    if _most(probes, is_unspaced, 0.1):
+    if sum(is_unspaced(probe.middle) for probe in probes) > 0.1 * len(probes):
         yield (
             "Many documents are in a script without spaces, such as Chinese, Japanese or Thai. "
             "analyzer='word' takes a whole clause of it for one word, and so misses near copies. "
@@ -204,7 +211,7 @@ def _mostly_empty(vectorizer: Any, probes: list[Probe], sets: Any) -> str | None
         p for p in probes if not p.n_columns and isinstance(p.opening, str) and p.opening.strip()
     ]
     if 2 * len(lost) <= len(probes):
-        cause = "they are missing or blank. Check that this is the right column, or drop them"
+        cause = "they are missing or blank. Check that you passed the right ones, or drop them"
         is_sequence = False
     elif is_sequence:
         cause = (
@@ -215,7 +222,7 @@ def _mostly_empty(vectorizer: Any, probes: list[Probe], sets: Any) -> str | None
             f"they have no letter or digit, as in {lost[0].opening[:30]!r}. Check the column and "
             "the encoding, or pass symbols as lists with analyzer='tokens'"
         )
-    if n_rows < _MANY_ROWS and not is_sequence:
+    if n_rows < _MANY_ROWS and not is_sequence and vectorizer.input == "content":
         return None
     return (
         f"{n_empty:,} of the {n_rows:,} documents give empty sets, which a search cannot tell "

@@ -123,6 +123,7 @@ MERGED_BY_FLOATS = {
     "nanoseconds": pd.DataFrame({"time": np.array(BIG, "M8[ns]")}),
     "array of nanoseconds": np.array([BIG], "M8[ns]").T,
     "polars": pl.DataFrame({"id": BIG, "x": [0.5, 0.5]}),
+    "polars times": pl.DataFrame({"time": np.array(BIG, "M8[ns]"), "x": [0.5, 0.5]}),
     "Arrow": pa.table({"id": BIG, "x": [0.5, 0.5]}),
     "Arrow vectors": pa.array([[BIG[0]], [BIG[1]]]),
     "lists": [[BIG[0], 0.5], [BIG[1], 0.5]],

@@ -136,7 +136,8 @@ def test_columns_of_tokens(column, rows):
     assert_read_as(column(rows), plain, "tokens")
 
 
-def test_tokens_of_other_arrow_types():
+def test_tokens_of_other_types():
+    assert_read_as(pd.MultiIndex.from_tuples([("a", 1)]), [["a", 1]], "tokens")
     assert_read_as(pa.array([[2**64 - 1, 1]], pa.list_(pa.uint64())), [[2**64 - 1, 1]], "tokens")
     assert_read_as(pa.array([None, [1, 2]], pa.list_(pa.int8(), 2)), [[], [1, 2]], "tokens")
     assert_read_as(pl.Series(LISTS, dtype=pl.List(pl.Categorical)), LISTS, "tokens")

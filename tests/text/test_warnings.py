@@ -39,7 +39,8 @@ MISTAKES = {
     "fasta as words": ("word", {}, [">one\n" + PROTEINS[0]], "analyzer='protein'"),
     "open file": ("dna", {"size": 21}, io.StringIO(">one\nACGT\n"), "open FASTA file"),
     "gaps": ("dna", {"size": 21}, ["ACGTAC-" * 20], "no unbroken run of 21"),
-    "a fifth Chinese": ("word", {}, [PROSE] * 40_000 + [CHINESE] * 30_000, "multilingual"),
+    "Chinese in later blocks": ("word", {}, [PROSE] * 40_000 + [CHINESE] * 30_000, "multilingual"),
+    "Chinese after a licence": ("word", {}, [PROSE * 10 + CHINESE * 100], "multilingual"),
     "missing": ("word", {}, [None] * 19 + [PROSE], "19 of the 20 .* missing or blank"),
     "symbols": ("char", {}, ["❤\ufe0f", "☀\ufe0f"] * 5, "no letter or digit, as in '"),
     "no tokens": ("tokens", {}, [[]] * 10, "10 of the 10"),
@@ -57,6 +58,12 @@ def test_a_mistake_draws_one_warning_at_the_callers_line(kind):
     with pytest.warns(UserWarning, match=message) as caught:
         make_pipeline(ShingleVectorizer(analyzer, **parameters)).fit_transform(X)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_an_empty_file_is_loud(tmp_path):
+    (tmp_path / "genome.fasta").touch()
+    with pytest.warns(UserWarning, match="1 of the 1 .* missing or blank"):
+        ShingleVectorizer("dna", size=21, input="filename").transform([tmp_path / "genome.fasta"])
 
 
 def test_bits_as_floats_are_refused_with_the_cure():
