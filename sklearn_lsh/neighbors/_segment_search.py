@@ -11,9 +11,10 @@ from sklearn_lsh.index._answers import EXACT, Answers, Request, merge
 from sklearn_lsh.index._base import SearchMethod
 from sklearn_lsh.index._index import Index, Searchable
 from sklearn_lsh.index._lsh_tables import LSHTables
+from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._segments import Collection
-from sklearn_lsh.planning._graph import own_neighbours
+from sklearn_lsh.planning._graph import own_neighbours, suits_graph
 
 
 @dataclass
@@ -100,6 +101,29 @@ class _Whole(Searchable):
         return _search_parts(self._parts, queries, request)
 
 
+def _graph_of_segments(
+    collection: Collection,
+    whole: _Whole,
+    rows: Rows,
+    request: Request,
+    recall: float,
+    runner: Runner,
+) -> Answers | None:
+    """Build the graph of the live rows if that pays, and answer the removed ones as queries."""
+    metric, removed = collection.metric, collection.removed
+    if not suits_graph(metric, rows, collection.n_live, request.k, recall):
+        return None
+    live = np.delete(np.arange(len(rows)), removed)
+    index = Index.build(metric, rows[live] if len(removed) else rows, Plan(), runner)
+    parts = collection.indexes(runner)
+    graph = own_neighbours(index, request.k, recall, collection.seed, runner, parts)
+    if graph is None or not len(removed):
+        return graph
+    graph = graph._replace(pairs=Pairs(graph.pairs.starts, live[graph.pairs.rows]))
+    both = Answers.stack([graph, whole.search(rows[removed], request, runner)])
+    return both.take(np.argsort(np.append(live, removed)))
+
+
 def search(
     collection: Collection,
     queries: Rows | None,
@@ -120,5 +144,11 @@ def search(
                 return graph
         index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)
-    queries = collection.rows() if queries is None else queries
-    return _Whole(collection, runner, exactly).search(queries, request, runner)
+    whole = _Whole(collection, runner, exactly)
+    if queries is None:
+        queries = collection.rows()
+        if graph_recall and not exactly:
+            graph = _graph_of_segments(collection, whole, queries, request, graph_recall, runner)
+            if graph is not None:
+                return graph
+    return whole.search(queries, request, runner)

@@ -4,12 +4,14 @@ A sample of rows, whose true neighbours are known, is checked after each piece o
 the graph serves badly are left to the index, so work that falls short is not wasted.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import DenseRows
+from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index.graph._cells import Carving
@@ -18,7 +20,7 @@ from sklearn_lsh.index.graph._graph import TURNS, Graph
 from sklearn_lsh.index.graph._join import Codes, Encoder
 from sklearn_lsh.index.graph._lists import MAX_ROWS, STEP
 from sklearn_lsh.index.graph._quantised import Quantiser
-from sklearn_lsh.metrics._base import OverlapMetric
+from sklearn_lsh.metrics._base import Metric, OverlapMetric, Points
 from sklearn_lsh.metrics._divergences import Divergence, Hellinger
 from sklearn_lsh.metrics._embedding import EUCLIDEAN
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
@@ -31,24 +33,36 @@ _MOST_NEIGHBOURS = 256
 _BONUS = 1.15
 _CELL_STEPS, _CELL_SIZES = 1000, (128, 512)
 #: The whole work, in carvings, for each round that the sample's flat cells would need.
-_CARVINGS = 1.4
+_CARVINGS = 1.25
 #: A job of so many carvings gets lists of this length.
-_HARD, _LONG_LIST = 4.5, 32
+_HARD, _LONG_LIST = 4.0, 32
 #: The widest descent at first, and at last. Its work grows with the square.
 _FIRST_WIDTH, _LAST_WIDTH = 16, 48
 
 
+def suits_graph(metric: Metric, layout: Rows, n_rows: int, k: int, recall: float) -> bool:
+    """Tell, without a look at the rows, whether a graph might be built."""
+    is_dense = isinstance(layout, DenseRows) and isinstance(metric, EmbeddedMetric)
+    if not (is_dense or isinstance(metric, OverlapMetric)):
+        return False
+    if not (2 <= k <= _MOST_NEIGHBOURS and recall < 1):
+        return False
+    return max(_LEAST_ROWS, 8 * sample_size(k, recall)) <= n_rows < MAX_ROWS
+
+
 def own_neighbours(
-    index: Index, k: int, recall: float, seed: int, runner: Runner
+    index: Index, k: int, recall: float, seed: int, runner: Runner, parts: Sequence[Index] = ()
 ) -> Answers | None:
-    """Give the ``k`` nearest rows of each row, itself among them, or None to leave it to index."""
+    """Give the ``k`` nearest rows of each row, itself among them, or None if queries are better.
+
+    Those would go to the index or, if there are any, to ``parts`` that hold the same rows.
+    """
     n_rows = len(index)
-    if not (_LEAST_ROWS <= n_rows < MAX_ROWS and 2 <= k <= _MOST_NEIGHBOURS and recall < 1):
-        return None
-    if not _has_codes(index) or 8 * sample_size(k, recall) > n_rows:
+    if not suits_graph(index.metric, index.layout, n_rows, k, recall):
         return None
     probes = choose_rows(seed, "graph probes", n_rows, 256)
-    rival = _rival_steps(index, probes[::4], k)
+    queries = index.points[probes[::4]]
+    rival = sum(_query_steps(part, queries, k) for part in parts or [index])
     if rival * n_rows < _LEAST_STEPS:
         return None
     length, encoder = _list_length(index, k, recall), _encoder(index, probes)
@@ -65,24 +79,19 @@ def own_neighbours(
     # Longer lists slow an easy job down, but the descent stalls without them on a hard one.
     length = max(length, _LONG_LIST) if n_carvings > _HARD else length
     graph = Graph(encoder, n_rows, length, seed, runner)
-    outcome = _refine(graph, sample, carving, length, rival)
+    finish = _query_steps(index, queries, k) if parts else rival
+    outcome = _refine(graph, sample, carving, length, rival * n_rows, finish * n_rows)
+    graph.finish()
     return None if outcome is None else _answers(index, graph, k, *outcome, runner)
 
 
-def _rival_steps(index: Index, rows: np.ndarray, k: int) -> float:
-    """Count the steps that the index takes for one row."""
-    queries, request, steps, exact_share = index.points[rows], Request(k), 0.0, 1.0
+def _query_steps(index: Index, queries: Points, k: int) -> float:
+    """Count the steps that an index takes for one query."""
+    request, steps, exact_share = Request(min(k, len(index))), 0.0, 1.0
     if index.method:
         effort = index.search_block(queries, request).effort.mean(axis=0)
         steps, exact_share = effort[STEPS], effort[EXACT]
     return float(steps + (exact_share and exact_share * index.exact.method.steps(queries, request)))
-
-
-def _has_codes(index: Index) -> bool:
-    is_dense = isinstance(index.points.rows, DenseRows)
-    return isinstance(index.metric, OverlapMetric) or (
-        is_dense and isinstance(index.metric, EmbeddedMetric)
-    )
 
 
 def _encoder(index: Index, probes: np.ndarray) -> Encoder:
@@ -120,13 +129,14 @@ def _rounds(missed: float, allowed: float) -> float:
 
 
 def _refine(
-    graph: Graph, sample: GraphSample, carving: Carving, length: int, rival: float
+    graph: Graph, sample: GraphSample, carving: Carving, length: int, rival: float, finish: float
 ) -> tuple[int, float] | None:
     """Carve and descend until the sample is content, or the index would finish sooner.
 
+    All rows take ``rival`` steps without a graph, and ``finish`` steps in the graph's own index.
     Give the candidates to verify, and the gap from which rows are left to the index.
     """
-    whole, missed_before = rival * sample.n_rows, 1.0
+    missed_before = 1.0
     width = min(max(_FIRST_WIDTH, length // 2), _LAST_WIDTH)
     while True:
         start = graph.steps
@@ -145,8 +155,8 @@ def _refine(
         share, cut = sample.share_to_leave(check)
         n_rounds = _rounds(check.missed / missed_before, sample.allowed(check) / check.missed)
         ahead = (graph.steps - start) * max(n_rounds, 0.5)
-        if share * whole <= ahead or graph.steps > whole or graph.time_left <= TURNS:
-            return (check.n_verified, cut) if share < 1 else None
+        if min(share * finish, rival) <= ahead or graph.steps > rival or graph.time_left <= TURNS:
+            return (check.n_verified, cut) if share * finish < rival else None
         missed_before, width = check.missed, min(2 * width, length, _LAST_WIDTH)
 
 
@@ -172,7 +182,7 @@ def _answers(index: Index, graph: Graph, k: int, count: int, cut: float, runner:
         pairs = pairs.where(pairs.rows >= 0)
         queries, screen = index.points[own], count > 1.3 * k
         keep(own, verify(index.metric, queries, index.points, pairs, request, screen))
-        is_left[own] = (gaps < graph.codes.resolution) & (distances[own, -1] > 0)
+        is_left[own] = (gaps < graph.resolution) & (distances[own, -1] > 0)
 
     size = min(2**15 / count, 2**19 / (index.points.rows.mean_size + 1))
     runner.map(measure, even_blocks(n_rows, size), "Measuring")

@@ -13,6 +13,7 @@ from sklearn_lsh.index._index import Index
 from sklearn_lsh.index.graph._cells import nearest_leaders
 from sklearn_lsh.index.graph._graph import Graph
 from sklearn_lsh.index.graph._join import Encoder
+from sklearn_lsh.index.graph._lists import STEP
 
 #: The standard errors to spare. The sample is asked many times, so one or two would be too few.
 _MARGIN = 2.0
@@ -46,8 +47,7 @@ class GraphSample:
     """Random rows and their ``k`` nearest, themselves included."""
 
     def __init__(self, index: Index, k: int, recall: float, seed: int, runner: Runner) -> None:
-        self._index, self._k, self._recall, self.n_rows = index, k, recall, len(index)
-        self._seed = seed
+        self._index, self._k, self._recall, self._seed = index, k, recall, seed
         self._rows = choose_rows(seed, "graph sample", len(index), sample_size(k, recall))
         self._points, self._runner = index.points[self._rows], runner
         self._truth = self._search(index.exactly())
@@ -73,7 +73,8 @@ class GraphSample:
         """
         step = max(len(self._rows) * self._k // _N_PILOTS, 1)
         rows, others = self._rows[::step], self._truth.pairs.rows.reshape(-1, self._k)[::step, 1:]
-        leaders = choose_rows(self._seed, "pilot leaders", self.n_rows, self.n_rows // _PILOT_CELL)
+        n_rows = len(self._index)
+        leaders = choose_rows(self._seed, "pilot leaders", n_rows, n_rows // _PILOT_CELL + STEP)
         cells = nearest_leaders(encoder, np.column_stack([rows, others]), leaders)
         have_met = (cells[:, :1, :, None] == cells[:, 1:, None, :]).any(axis=(2, 3))
         return float((have_met | (self._true[::step, 1:] == 0)).mean())
@@ -114,7 +115,7 @@ class GraphSample:
         pairs = pairs.where(is_listed.ravel())
         found[is_listed] = index.metric.distances(self._points, index.points, pairs)
         by_count = self._recalls(found)
-        is_left = (gaps < graph.codes.resolution) & (self._true[:, -1] > 0)
+        is_left = (gaps < graph.resolution) & (self._true[:, -1] > 0)
         is_left |= (gaps < 0) | graph.is_misplaced[self._rows]
         if is_left.any():
             by_count[is_left] = self._planned_recalls[is_left, None]

@@ -23,7 +23,7 @@ def built(monkeypatch):
     monkeypatch.setattr(_graph, "_LEAST_ROWS", 0)
     monkeypatch.setattr(_graph, "_LEAST_STEPS", 0)
     monkeypatch.setattr(_graph, "_CELL_SIZES", (48, 48))
-    monkeypatch.setattr(_graph, "_rival_steps", lambda *_: 1e6)
+    monkeypatch.setattr(_graph, "_query_steps", lambda *_: 1e6)
     monkeypatch.setattr(_graph, "_answers", lambda *given: graphs.append(given) or answers(*given))
     return graphs
 
@@ -149,6 +149,18 @@ def test_fit_transform_has_the_form_of_transform(mode, k, built):
     assert np.isclose(whole.data, by_query.data).mean() > 0.8
 
 
+@pytest.mark.parametrize("removed", [[], SOME[::3]])
+def test_an_index_that_grew_and_lost_rows(removed, built):
+    X, index = vectors(), LSHNeighbors(10, metric="cosine", random_state=0)
+    distances, indices = index.fit(X[:3000]).partial_fit(X[3000:]).remove(removed).kneighbors()
+    assert len(built) == 1
+    true = cdist(X[SOME], X, "cosine")
+    true[:, removed] = true[np.arange(len(SOME)), SOME] = np.inf
+    found = np.take_along_axis(true, indices[SOME], axis=1)
+    np.testing.assert_allclose(distances[SOME], found, rtol=1e-6)
+    assert (found <= np.partition(true, 9)[:, 9:10]).mean() >= 0.93
+
+
 def test_search_stats_measure_the_graph(built):
     index = LSHNeighbors(10, metric="cosine", recall=0.6, random_state=0).fit(vectors())
     true = LSHNeighbors(10, metric="cosine", recall=1.0).fit(vectors()).kneighbors()[0]
@@ -168,12 +180,12 @@ def test_a_chosen_method_is_obeyed(parameters, built):
 
 def test_a_cheaper_index_is_left_to_search(monkeypatch):
     index = LSHNeighbors(random_state=0).fit(sets())._collection.segments[0].index()
-    monkeypatch.setattr(_graph, "_rival_steps", lambda *_: 500.0)
+    monkeypatch.setattr(_graph, "_query_steps", lambda *_: 500.0)
     assert _graph.own_neighbours(index, 11, 0.95, 0, SERIAL) is None
 
 
 def test_the_index_finishes_what_the_graph_cannot(monkeypatch, built):
-    monkeypatch.setattr(_graph, "_rival_steps", lambda *_: 2e4)
+    monkeypatch.setattr(_graph, "_query_steps", lambda *_: 2e4)
     monkeypatch.setattr(_graph, "_BONUS", 1e-3)
     check(np.random.default_rng(0).normal(size=(N_ROWS, 64)), "euclidean", built)
     *_, cut, _ = built[0]

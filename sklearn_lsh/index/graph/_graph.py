@@ -62,7 +62,8 @@ class Graph:
         _, firsts, labels = np.unique(prints, return_index=True, return_inverse=True)
         order = cell_order(codes, np.sort(firsts), derive_seed(seed, "order"), runner)
         del codes  # Encoding anew takes less memory than a reordered copy.
-        self.codes = encoder.encode(order, runner)[0]
+        self._codes = encoder.encode(order, runner)[0]
+        self.resolution = self._codes.resolution
         places = np.empty(len(order), np.int32)
         places[labels[order]] = np.arange(len(order))
         #: The node of each row, and the rows of each node.
@@ -85,7 +86,7 @@ class Graph:
         """Compare rows within new cells."""
         self._time += 1
         seed = derive_seed(self._seed, f"cells {self._time}")
-        self.steps += join_cells(self.codes, self._lists, self._time, carving, seed, self._runner)
+        self.steps += join_cells(self._codes, self._lists, self._time, carving, seed, self._runner)
 
     def descend(self, width: int) -> None:
         """Let the nearest ``width`` neighbours of the next turn's nodes meet."""
@@ -95,8 +96,12 @@ class Graph:
         turn = self._n_turns % len(self._turns)
         nodes, since = self._turns[turn], self._since[turn]
         runner = self._runner.quiet
-        self.steps += descend(self.codes, self._lists, self._time, nodes, since, width, runner)
+        self.steps += descend(self._codes, self._lists, self._time, nodes, since, width, runner)
         self._since[turn], self._n_turns = self._time, self._n_turns + 1
+
+    def finish(self) -> None:
+        """Free the codes. After this the lists can only be read."""
+        del self._codes
 
     def candidates(self, rows: np.ndarray, k: int, count: int) -> tuple[np.ndarray, np.ndarray]:
         """List ``count`` rows for each of these, itself first, with -1 for any that lack.
