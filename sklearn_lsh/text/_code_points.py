@@ -1,6 +1,6 @@
 """Texts as one array of code points, from Python strings or from UTF-8."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -55,6 +55,7 @@ def _decode(
 ) -> bool:
     """Decode each string, and tell whether all are well formed."""
     out = 0
+    is_bad: Any
     for document in range(len(starts) - 1):
         at, end = data_starts[document], data_starts[document + 1]
         while at < end:

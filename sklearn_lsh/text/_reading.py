@@ -113,7 +113,7 @@ def _gather(
     """Read one document after another; those of the type ``ready`` skip the call."""
     block, weight = [], 0
     for position, document in enumerate(documents):
-        content = document if type(document) is ready else read(document, position)
+        content: Any = document if type(document) is ready else read(document, position)
         block.append(content)
         weight += len(content) + _PER_ROW
         if weight >= _BLOCK:

@@ -60,7 +60,7 @@ def _all_ascii(points: np.ndarray, at: int, end: int) -> bool:
 
 
 @kernel
-def _survey(points: np.ndarray, table: np.ndarray) -> tuple[np.uint64, int]:
+def _survey(points: np.ndarray, table: np.ndarray) -> tuple[np.uint64, np.int64]:
     """Give the flags that all the characters share, and the length of their entries."""
     shared, length = _KNOWN | _SIMPLE, np.uint64(0)
     for at in range(0, len(points), _STRIDE):
@@ -92,9 +92,9 @@ def _find_clusters(
             first = max(at - 2, begin) if entry & _JOINS else at - 1
             while at < end and table[points[at]] & _JOINS:
                 at += 1
-            key = -1 - count
+            key = np.int64(-1 - count)
             if at - first <= _SHORT_CLUSTER:
-                key = 0
+                key = np.int64(0)
                 for i in range(first, at):
                     key = key << 21 | np.int64(points[i]) + 1
             clusters[count, 0], clusters[count, 1], clusters[count, 2] = first, at, key
@@ -115,7 +115,7 @@ def _respell(
     out_starts: np.ndarray,
 ) -> None:
     """A cluster is its start, its end, and the number of its spelling in the pool."""
-    length = cluster = 0
+    length, cluster = np.int64(0), 0
     for document in range(len(starts) - 1):
         at, end = starts[document], starts[document + 1]
         at += at < end and points[at] == BYTE_ORDER_MARK

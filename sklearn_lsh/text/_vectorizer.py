@@ -14,6 +14,7 @@ from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
 from sklearn_lsh._utils.rows import column_dtype, sizes_of, starts_of
+from sklearn_lsh._utils.set_output import SparseOutputMixin
 from sklearn_lsh.text._code_points import Texts, from_strings, from_utf8
 from sklearn_lsh.text._columns import distinct_columns
 from sklearn_lsh.text._decoding import Reader
@@ -58,7 +59,7 @@ def _join(parts: list[_Part], n_features: int, runner: Runner) -> Any:
     return matrix
 
 
-class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn each document into the set of its shingles, as a row of a sparse matrix.
 
     A shingle is a run of consecutive words, characters, bases or amino acids. Each is hashed to a
@@ -198,7 +199,11 @@ class ShingleVectorizer(TransformerMixin, Estimator, auto_wrap_output_keys=None)
         sets, probes, doubts = self._shingle(X, sampled=True)
         if doubt := doubts[0] if doubts else diagnose(self, probes, sets):
             warn_caller(doubt)
-        return sets
+        return self._with_index(sets, X)
+
+    @property
+    def _n_features_out(self) -> int:
+        return self._check_parameters()
 
     def _transform_batch(self, X: Any) -> Any:
         """Shingle a part of the documents, which is too few to judge the whole by."""
