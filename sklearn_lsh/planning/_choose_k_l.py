@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.rows import Rows, miss_rate
 from sklearn_lsh.hashers._codes import count_equal
 from sklearn_lsh.index._coder import Coder
 from sklearn_lsh.index._lsh_tables import (
@@ -29,6 +29,8 @@ from sklearn_lsh.theory._banding import any_of
 _PROBE_HASHES = 128
 _KEY_LENGTHS = np.array([*range(1, 17), 18, 20, 22, 24, 28, 32, 40, 48, 64, 96, 128])
 _MAX_TABLES = 2048
+#: The further steps of a look-up in tables that the cache does not hold.
+_MISS_COST = 100.0
 #: Multiples of the tables that reach the recall on average.
 _MORE_TABLES = (1, 1.4, 2, 2.8, 4)
 #: Planned tables stay under 8 GB.
@@ -103,6 +105,7 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
     queried = np.minimum(met + 0.1, 1.0) if parameters.is_self_join else 1.0
     hashing = probe.cost(sample.points.rows, K * L)
     fixed = hashing + ENTER_COST * L + queried * (hashing + LOOKUP_COST * L) + LIST_COST * listed
+    fixed += _MISS_COST * L * (0.25 + queried) * np.vectorize(miss_rate)(8.0 * sample.n_rows * L)
     # A filter takes its bits from the same codes, and its memory is small next to 16 tables.
     with_filter = 500 + met * FILTER_COST + (met / 8 + 4 * parameters.request.k) * sample.pair_cost
     filtered = (K * L >= 128) & (L >= 16) & (with_filter < met * sample.pair_cost)

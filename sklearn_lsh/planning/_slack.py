@@ -15,8 +15,8 @@ from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.planning._sample import Sample, reaches
 
 _SLACKS = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0)
-#: With fewer rows, or more neighbours, the trials would cost more than they could save.
-_LEAST_ROWS, _MOST_NEIGHBOURS = 50_000, 128
+#: With fewer rows or steps, or more neighbours, the trials would cost more than they could save.
+_LEAST_ROWS, _LEAST_STEPS, _MOST_NEIGHBOURS = 50_000, 3e9, 128
 #: It must save this share of the exact search's steps.
 _LEAST_SAVING = 0.1
 
@@ -28,15 +28,22 @@ def plan_rarest_lists(sample: Sample, recall: float) -> RarestLists | None:
         return None
     if not isinstance(lists := sample.exact.method, MaxScoreSearch):
         return None
+    plan, exact = Plan("inverted", recall, recall, k=k), sample.exact_steps
+
+    def saving(slack: float) -> RarestLists | None:
+        method = RarestLists(sample.metric, sample.points, replace(plan, slack=slack), lists)
+        steps = method.steps(sample.points[sample.own_rows[::4]], sample.request)
+        return method if steps < (1 - _LEAST_SAVING) * exact else None
+
+    if exact * sample.n_rows < _LEAST_STEPS or not saving(_SLACKS[-1]):
+        return None
     trials = [(_spliced(sample), 0), (sample.queries, 1 + HIDDEN), (sample.queries, 1)]
-    plan, slacks = Plan("inverted", recall, recall, k=k), _SLACKS
+    slacks: tuple[float, ...] = _SLACKS
     for queries, hidden in trials:
         slacks = slacks[: _n_safe(lists, queries, hidden, max(k - 1, 1), recall, slacks)]
         if not slacks:
             return None
-    method = RarestLists(sample.metric, sample.points, replace(plan, slack=slacks[-1]), lists)
-    exact = lists.steps(sample.queries, sample.request)
-    return method if sample.steps_of(method) < (1 - _LEAST_SAVING) * exact else None
+    return saving(slacks[-1])
 
 
 def _n_safe(

@@ -42,3 +42,23 @@ def test_an_answer_that_the_sample_misses_is_stopped_as_it_grows(monkeypatch):
     with pytest.raises(ValueError, match=r"pairs or more.*radius"):
         LSHNeighbors(radius=0).fit_transform(X)
     assert LSHNeighbors(radius=0).fit_transform(X.tocsr()[:2000]).nnz == 2000
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "sketch", "tables"])
+def test_planning_for_very_many_neighbours_takes_little_memory(algorithm):
+    X = np.random.default_rng(0).normal(size=(30_000, 16))
+    LSHNeighbors(metric="euclidean", algorithm=algorithm).fit(X[:3000])  # Compiles.
+    tracemalloc.start()
+    try:
+        index = LSHNeighbors(5000, metric="euclidean", algorithm=algorithm, random_state=0).fit(X)
+        assert tracemalloc.get_traced_memory()[1] < 200e6
+    finally:
+        tracemalloc.stop()
+    true = np.sort(np.linalg.norm(X - X[0], axis=1))[:5000]
+    np.testing.assert_allclose(index.kneighbors(X[:1])[0][0], true)
+
+
+def test_a_graph_with_too_many_neighbours_is_refused_at_once():
+    X = np.random.default_rng(0).normal(size=(50_000, 16))
+    with pytest.raises(ValueError, match="Lower n_neighbors"):
+        LSHNeighbors(40_000, metric="euclidean").fit(X).kneighbors()

@@ -1,13 +1,17 @@
 """The named recall holds where the fitted rows say little about the queries."""
 
 import functools
+import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from scipy import sparse
+from sklearn.preprocessing import normalize
 
 from sklearn_lsh import KreinMILTransformer, LSHNeighbors
 from sklearn_lsh.metrics import pairwise_distances
+from sklearn_lsh.planning import _slack
 from tests import hard_data
 
 METRICS = ["jaccard", "hamming", "weighted_jaccard", "cosine", "sparse cosine", "euclidean"]
@@ -68,3 +72,28 @@ def test_an_answer_does_not_depend_on_its_batch(kind, algorithm):
     queries = case("elsewhere", kind)[1]
     alone = [index.kneighbors(queries[[i]], return_distance=False)[0] for i in range(60)]
     assert_array_equal(alone, index.kneighbors(queries, return_distance=False)[:60])
+
+
+@pytest.mark.parametrize("shape", ["many_copies", "elsewhere"])
+def test_the_rarest_lists_keep_the_recall_and_can_be_stored(shape, monkeypatch):
+    monkeypatch.setattr(_slack, "_LEAST_ROWS", 0)
+    monkeypatch.setattr(_slack, "_LEAST_STEPS", 0)
+    X = names(40_300, n_copies=30 if shape == "many_copies" else 1)
+    rows, queries = X[:40_000], names(300, seed=1)
+    index = LSHNeighbors(5, metric="cosine", recall=0.9, random_state=0).fit(rows)
+    assert (index.algorithm_, index.hasher_) == ("inverted", None)
+    true = -np.sort(-(queries @ rows.T).toarray())[:, [4]]
+    distances, found = index.kneighbors(queries)
+    assert (1 - distances >= true - 1e-9).mean() >= 0.88
+    assert_array_equal(pickle.loads(pickle.dumps(index)).kneighbors(queries)[1], found)
+
+
+def names(n_rows, n_copies=1, seed=0):
+    """Give rows like the TF-IDF of short texts; a copy differs in one word."""
+    rng = np.random.default_rng(seed)
+    words = np.repeat(3000 ** rng.random((n_rows // n_copies + 1, 12)), n_copies, axis=0)[:n_rows]
+    words[:, 0] = 3000 ** rng.random(n_rows)
+    columns, starts = words.astype(np.int64).ravel(), 12 * np.arange(n_rows + 1)
+    X = sparse.csr_matrix((np.log(columns + 1.0), columns, starts), shape=(n_rows, 3000))
+    X.sum_duplicates()
+    return normalize(X)
