@@ -11,7 +11,7 @@ from sklearn.preprocessing import normalize
 
 from sklearn_lsh import KreinMILTransformer, LSHNeighbors
 from sklearn_lsh.metrics import pairwise_distances
-from sklearn_lsh.planning import _slack
+from sklearn_lsh.planning import _planner, _slack
 from tests import hard_data
 
 METRICS = ["jaccard", "hamming", "weighted_jaccard", "cosine", "sparse cosine", "euclidean"]
@@ -78,6 +78,7 @@ def test_an_answer_does_not_depend_on_its_batch(kind, algorithm):
 def test_the_rarest_lists_keep_the_recall_and_can_be_stored(shape, monkeypatch):
     monkeypatch.setattr(_slack, "_LEAST_ROWS", 0)
     monkeypatch.setattr(_slack, "_LEAST_STEPS", 0)
+    monkeypatch.setattr(_planner, "draft_tables", lambda *_: None)  # They win on copies.
     X = names(40_300, n_copies=30 if shape == "many_copies" else 1)
     rows, queries = X[:40_000], names(300, seed=1)
     index = LSHNeighbors(5, metric="cosine", recall=0.9, random_state=0).fit(rows)
