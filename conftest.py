@@ -16,6 +16,14 @@ if not importlib.util.find_spec("rdkit"):
     collect_ignore.append("doc/guide/molecules.rst")
 
 
+def pytest_collection_modifyitems(items):
+    """Let no example of ours pass values where sets are meant."""
+    strict = pytest.mark.filterwarnings("error::sklearn.exceptions.DataConversionWarning")
+    for item in items:
+        if isinstance(item, pytest.DoctestItem):
+            item.add_marker(strict)
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

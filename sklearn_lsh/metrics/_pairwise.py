@@ -50,7 +50,8 @@ def pairwise_distances(
     Y : {array-like, sparse matrix} of shape (n_rows, n_features), default=None
         The second rows. None means ``X``.
     metric : str or FDivergence, default="jaccard"
-        Any metric of :class:`~sklearn_lsh.LSHNeighbors`.
+        Any metric of :class:`~sklearn_lsh.LSHNeighbors`. Under one of sets, dense values other
+        than 0 and 1 draw a ``DataConversionWarning``.
     n_jobs : int, default=None
         The number of threads. None means 1, and -1 all cores.
     verbose : bool, default=False

@@ -49,6 +49,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         - Sets of non-zero columns: ``"jaccard"`` (or ``"tanimoto"``), ``"dice"``,
           ``"sokalsneath"`` and ``"rogerstanimoto"`` as in SciPy, and ``"rational"``, their
           general form. Dense values other than 0 and 1 draw a ``DataConversionWarning``.
+        - ``"containment"``: 1 - (shared elements) / (size of the query). It is not symmetric,
+          an empty set is at 1, and the search is always exact.
         - Values: ``"hamming"`` (also for a hasher's codes), ``"cosine"``, ``"correlation"``,
           ``"euclidean"`` (or ``"l2"``), ``"sqeuclidean"`` and ``"weighted_jaccard"``.
         - Distributions, each row scaled to sum 1: ``"hellinger"``, ``"jensenshannon"``,
@@ -57,7 +59,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         - Joint counts: ``"mil"``, the mutual information that merging two rows loses.
     metric_params : dict, default=None
         ``similarity=(x, y, z, z')`` and ``alpha`` for ``"rational"``; the query's ``weight``
-        for ``"gjs"``; for ``"mil"`` the ``total`` count, by default that of the first fit.
+        for ``"gjs"``; for ``"mil"`` the ``total`` count, by default that of the first fit;
+        ``of="row"`` for ``"containment"``, to divide by the size of the fitted row.
     recall : float, default=0.95
         In a radius search, the least chance of finding each true pair. In a k-neighbour
         search, the expected share of true neighbours found, for queries like the fitted rows.
@@ -513,7 +516,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     def _search_own(self, request: Request, exactly: bool = False) -> Answers:
         """Search for the fitted rows, each of which finds itself."""
         collection, now = self._collection, self._parameters_now()
-        is_free = now.algorithm == "auto" and now.hasher is None and not collection.is_fixed
+        is_default = now.hasher is None or getattr(now.hasher, "_is_centered", False)
+        is_free = now.algorithm == "auto" and is_default and not collection.is_fixed
         recall = max(now.recall, collection.plan.recall or 0) if is_free else None
         return search(collection, None, request, Runner.of(self), exactly, recall)
 
