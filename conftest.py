@@ -16,6 +16,11 @@ if not importlib.util.find_spec("rdkit"):
     collect_ignore.append("doc/guide/molecules.rst")
 
 
+def pytest_configure(config):
+    """Many tests, scikit-learn's too, give every estimator the same rows of values."""
+    config.addinivalue_line("filterwarnings", "ignore:Data was converted to boolean")
+
+
 def pytest_collection_modifyitems(items):
     """Let no example of ours pass values where sets are meant."""
     strict = pytest.mark.filterwarnings("error::sklearn.exceptions.DataConversionWarning")

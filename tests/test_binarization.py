@@ -5,12 +5,19 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.exceptions import DataConversionWarning
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from sklearn_lsh import Deduplicator, LSHNeighbors, MinHashTransformer, SparseHashTransformer
+from sklearn_lsh import (
+    Deduplicator,
+    LSHNeighbors,
+    MinHashTransformer,
+    ProductLSH,
+    SparseHashTransformer,
+)
 from sklearn_lsh.metrics import pairwise_distances
 
 pytestmark = pytest.mark.filterwarnings("error::sklearn.exceptions.DataConversionWarning")
@@ -60,6 +67,14 @@ def test_codes_need_the_hamming_metric():
     pipe = make_pipeline(MinHashTransformer(random_state=0), LSHNeighbors(metric="hamming"))
     assert pipe.fit(BITS)[-1].kneighbors()[0].min() > 0.2
     MinHashTransformer(weighted=True).fit(ONE_VALUE)
+
+
+def test_columns_that_no_part_reads_may_hold_values():
+    X = np.hstack([BITS, VALUES["embeddings"]])
+    hasher = ProductLSH([("tags", MinHashTransformer(), slice(0, 64))], random_state=0)
+    assert_array_equal(hasher.fit_transform(X), hasher.fit_transform(X != 0))
+    with pytest.warns(DataConversionWarning):
+        ProductLSH([("all", MinHashTransformer(), slice(None))]).fit(X)
 
 
 def test_as_an_error_it_leaves_nothing_fitted():

@@ -59,7 +59,7 @@ class DaskLSHNeighbors(DaskEstimator):
         The metric's parameters.
     recall : float, default=0.95
         The expected share of the true neighbours in the whole corpus that is found or, within a
-        radius, the least chance of finding each. 1.0 is exact.
+        radius, the least chance of finding each. 1.0 is exact. See :ref:`recall`.
     hasher : estimator, default=None
         The hash family for the tables or the sketch. None chooses one that suits the metric.
     K, L : int or "auto", default="auto"

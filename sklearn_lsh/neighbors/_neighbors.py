@@ -63,9 +63,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
         ``of="row"`` for ``"containment"``, to divide by the size of the fitted row.
     recall : float, default=0.95
         In a radius search, the least chance of finding each true pair. In a k-neighbour
-        search, the expected share of true neighbours found, for queries like the fitted rows.
-        It holds whatever radius or k a call names: past what the plan covers, the search is
-        exact. 1.0 is always exact.
+        search, the expected share of true neighbours found. 1.0 is always exact. See
+        :ref:`recall`.
     hasher : estimator, default=None
         The hash family for the tables or the sketch. It is cloned, given the ``n_hashes`` that
         the plan needs, and seeded if it has no seed. None chooses one that suits the metric.
@@ -89,14 +88,14 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     Attributes
     ----------
     algorithm_ : str
-        ``"tables"``, ``"sketch"`` or ``"exact"``.
+        ``"tables"``, ``"sketch"``, ``"inverted"`` (the rarest posting lists) or ``"exact"``.
     K_, L_ : int or None
         The shape of the tables, if there are any.
     hasher_ : estimator or None
-        The fitted hasher, unless the search is exact.
+        The fitted hasher, for tables or a sketch.
     expected_recall_ : float
-        The recall of the plan: measured on a sample of the fitted rows for ``n_neighbors``, or
-        that of a pair exactly on ``radius``.
+        The recall that the plan keeps. For given ``K`` and ``L`` it is measured on fitted rows
+        with their copies hidden; for a ``radius`` it is that of a pair exactly on it.
     effective_metric_ : str or FDivergence
         ``metric``, with ``"jaccard"`` for ``"tanimoto"`` and ``"euclidean"`` for ``"l2"``.
     n_samples_fit_ : int
@@ -115,6 +114,12 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     ----------
     Indyk and Motwani, "Approximate Nearest Neighbors: Towards Removing the Curse of
     Dimensionality".
+
+    Gao and Long, "RaBitQ: Quantizing High-Dimensional Vectors with a Theoretical Error Bound for
+    Approximate Nearest Neighbor Search".
+
+    Aumüller, Christiani, Pagh and Vesterli, "PUFFINN: Parameterless and Universally Fast FInding
+    of Nearest Neighbors".
 
     Examples
     --------

@@ -103,8 +103,13 @@ class Composite(InPlaceHasher):
     @property
     def _domain(self) -> Domain:  # type: ignore[override]
         domains = [_adapter.as_ours(hasher)._domain for hasher in self._templates().values()]
+        # Columns that no part reads may hold any values, which must draw no warning.
+        selects = bool(domains) and any(
+            not (isinstance(columns, slice) and columns == slice(None))
+            for _, _, columns in self.hashers
+        )
         return Domain(
-            values=any(domain.values for domain in domains),
+            values=selects or any(domain.values for domain in domains),
             dense=any(domain.dense for domain in domains),
             symbols=any(domain.symbols for domain in domains),
         )
