@@ -6,10 +6,12 @@ None of these libraries is required. One that has not been imported cannot have 
 import contextlib
 import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import sklearn
 
 from sklearn_lsh._utils.blocks import weighted_blocks
 from sklearn_lsh._utils.rows import starts_of
@@ -111,6 +113,33 @@ def columns_of(table: Any) -> list[Any]:
     return table.get_columns() if is_instance(table, "polars", "DataFrame") else table.columns
 
 
+@dataclass
+class _Header:
+    """The shape and the column names of a table, by the dataframe interchange protocol."""
+
+    shape: tuple[int, int]
+    names: list[Any]
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __dataframe__(self) -> "_Header":
+        return self
+
+    def column_names(self) -> list[Any]:
+        return self.names
+
+
+def for_name_check(X: Any) -> Any:
+    """Give what ``validate_data`` can read the names from.
+
+    Before 1.9 it asks for a protocol that the libraries are dropping, and else checks no names.
+    """
+    is_old = sklearn.__version__.startswith(("1.6", "1.7", "1.8"))
+    needs_header = is_old and is_table(X) and not is_instance(X, "pandas", "DataFrame")
+    return _Header(X.shape, names_of(X)) if needs_header else X
+
+
 def listed(names: list[Any]) -> str:
     """Name some columns in a message."""
     return ", ".join(map(repr, names[:8])) + ", ..." * (len(names) > 8)
@@ -148,7 +177,10 @@ def list_lengths(column: Any) -> np.ndarray:
     """Give the length of each list in an Arrow column: 0 for a null."""
     import pyarrow.compute as pc
 
-    return pc.list_value_length(column).fill_null(0).to_numpy().astype(np.int64)
+    try:
+        return pc.list_value_length(column).fill_null(0).to_numpy().astype(np.int64)
+    except NotImplementedError:  # Older releases of pyarrow can hold views, but not use them.
+        return np.array([len(cell or ()) for cell in cells_of(column)], dtype=np.int64)
 
 
 def list_members(column: Any) -> Any:
@@ -208,9 +240,10 @@ def _arrow_blocks(column: Any, budget: float, per_row: float) -> Iterator[Utf8]:
 
 def _sizeable_chunks(column: Any) -> Iterator[list[Any]]:
     """Group small chunks, and cut up large ones, which may have to be copied."""
-    small, weight = [], 0
+    small, weight, has_views = [], 0, "view" in str(column.type)
     for chunk in column.chunks:
-        size = chunk.nbytes if len(chunk) < _PIECE else _SMALL_CHUNK
+        is_small = len(chunk) < _PIECE and not has_views  # Not every pyarrow can size views.
+        size = chunk.nbytes if is_small else _SMALL_CHUNK
         if size < _SMALL_CHUNK:
             small.append(chunk)
             weight += size
@@ -223,16 +256,21 @@ def _sizeable_chunks(column: Any) -> Iterator[list[Any]]:
         yield small
 
 
+def plain_strings(array: Any) -> Any:
+    """Give an Arrow array of strings in any layout as ``large_string``."""
+    pa = sys.modules["pyarrow"]
+    if pa.types.is_dictionary(array.type):
+        return plain_strings(array.dictionary).take(array.indices)
+    try:
+        return array.cast(pa.large_string())
+    except NotImplementedError:  # Older releases of pyarrow can hold views, but not use them.
+        return pa.array(array.to_pylist(), pa.large_string())
+
+
 def utf8_of(chunks: list[Any]) -> Utf8:
     """Give the buffers of Arrow arrays of strings, joined. Those of one plain array are shared."""
-    pa = sys.modules["pyarrow"]
-
-    def plain(chunk: Any) -> Any:
-        if pa.types.is_dictionary(chunk.type):
-            return plain(chunk.dictionary).take(chunk.indices)
-        return chunk.cast(pa.large_string())
-
-    array = plain(chunks[0]) if len(chunks) == 1 else pa.concat_arrays(list(map(plain, chunks)))
+    arrays = list(map(plain_strings, chunks))
+    array = arrays[0] if len(arrays) == 1 else sys.modules["pyarrow"].concat_arrays(arrays)
     if not len(array):
         return Utf8(np.empty(0, np.uint8), np.zeros(1, np.int64))
     if array.null_count:  # The format lets a null cover any bytes.

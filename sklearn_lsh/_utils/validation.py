@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from sklearn_lsh._utils.binarization import non_binary_value, warn_binarized
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks, weighted_blocks
+from sklearn_lsh._utils.columns import for_name_check
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.matrices import (
     LARGEST_EXACT,
@@ -60,7 +61,7 @@ def validate_rows(
         and not hasattr(estimator, "feature_names_in_")
     )
     if not unchanged:
-        validate_data(estimator, named, reset=reset, skip_check_array=True)
+        validate_data(estimator, for_name_check(named), reset=reset, skip_check_array=True)
     rows = _checked_rows(X, matrix, domain, "X", runner)
     if reset and not domain.values:
         warn_binarized(non_binary_value(matrix), estimator)

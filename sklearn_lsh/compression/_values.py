@@ -30,7 +30,7 @@ def read_columns(estimator: Any, X: Any, reset: bool) -> Iterator[tuple[list[Any
         dtype = None if hasattr(X, "__array__") or hasattr(X, "dtype") else object
         matrix = check_array(X, dtype=dtype, ensure_all_finite=False, input_name="X")
         found, X = list(matrix.T), X if hasattr(X, "columns") else matrix
-    validate_data(estimator, X, reset=reset, skip_check_array=True)
+    validate_data(estimator, columns.for_name_check(X), reset=reset, skip_check_array=True)
     return map(number_values, found)
 
 

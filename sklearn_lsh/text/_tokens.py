@@ -39,9 +39,10 @@ def arrow_tokens(column: Any) -> Tokens:
     is_plain = columns.is_string_type(members.type) or str(members.type).startswith(_FIT_INT64)
     if not is_plain:
         return Tokens(members.to_pylist(), starts)
+    if columns.is_string_type(members.type):
+        members = columns.plain_strings(members)
     if members.null_count:
         starts = starts_of(members.is_valid().to_numpy(zero_copy_only=False))[starts]
-        members = members.cast("large_string") if str(members.type) == "string_view" else members
         members = members.drop_null()
     return Tokens(members, starts)
 

@@ -61,6 +61,8 @@ def test_tables_of_numbers_keep_their_names(table):
     X = table({"a": [1, 2], "b": [0.5, 1.5], "c": [True, False]})
     assert as_rows(X, VECTORS).values.tolist() == [[1, 0.5, 1], [2, 1.5, 0]]
     assert CosineLSH(8).fit(X).feature_names_in_.tolist() == ["a", "b", "c"]
+    with pytest.raises(ValueError, match="same order"):
+        CosineLSH(8).fit(X).transform(table({"b": [1], "a": [1], "c": [1]}))
 
 
 @pytest.mark.parametrize("column", [list, pd.Series, pl.Series, pa.array])

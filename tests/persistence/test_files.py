@@ -291,3 +291,12 @@ def test_a_new_process_answers_alike_and_its_death_in_save_loses_nothing(path, r
     assert (child.stdout, child.returncode < 0) == ("full\n", True), child.stderr
     assert_array_equal(np.load(f"{path}.npy"), expected)
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("mode", [0o444, 0o400])
+def test_save_leaves_a_read_only_file_alone(mode, path):
+    save(lsh.MinHashTransformer(8), path)
+    path.chmod(mode)
+    with pytest.raises(PermissionError, match="read-only"):
+        save(lsh.MinHashTransformer(16), path)
+    assert load(path).n_hashes == 8
