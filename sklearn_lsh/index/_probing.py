@@ -21,8 +21,8 @@ from sklearn_lsh.index._stopping_rule import HIDDEN, N_TRIALS, standard_errors_b
 _LEAST_CALIBRATED = 2048
 #: Calibration looks for at most this many neighbours.
 _MOST_NEIGHBOURS = 32
-#: The share of the allowed misses that may lie in cells that are not probed.
-_CELL_SHARE = 0.9
+#: The share by which the harder trials may have more misses than the recall allows.
+_HARD_EXCESS = 0.1
 
 
 class Trial(NamedTuple):
@@ -113,7 +113,7 @@ def _least_reaching(ratios: np.ndarray, recall: float, is_plain: bool) -> float:
 
     The plain trial needs a margin. The others are worse than real queries, and are their own.
     """
-    target = 1 - _CELL_SHARE * (1 - recall) if is_plain else recall
+    target = recall if is_plain else max(recall - min(_HARD_EXCESS * (1 - recall), 0.005), 0.0)
     bounds = np.quantile(ratios, np.linspace(target, 1, 32), method="higher")
     reached = standard_errors_below((ratios <= bounds[:, None, None]).mean(axis=2)) >= target
     return float(bounds[reached.argmax() if is_plain else 0])

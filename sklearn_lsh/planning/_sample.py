@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows, derive_seed
-from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
 from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._coder import Coder
@@ -100,7 +100,8 @@ class Sample:
     def exact_steps(self) -> float:
         """The steps of an exact query."""
         request, few = self._capped, self.points[self.own_rows[::4]]
-        if request.k or self.n_rows <= 2**13:
+        is_needed = request.k and not isinstance(self.points.rows, DenseRows)
+        if is_needed or self.n_rows <= max(2**13, 64 * request.k):
             return self.exact.method.steps(few, request)
         # The whole exact search may never be needed, so two parts of it give a straight line.
         others = np.delete(np.arange(self.n_rows), self.own_rows)

@@ -24,7 +24,7 @@ class Codes(NamedTuple):
     signs: np.ndarray
     #: Of shape (n_bundles, 2, 32): ``f = 2 |r|² / |r|₁``, and ``|r|² + f <signs, c>``.
     factors: np.ndarray
-    #: The 8-bit values, and their terms, in the order of the rows.
+    #: The 8-bit values, and their terms, for each slot.
     values: np.ndarray
     terms: np.ndarray
 

@@ -123,6 +123,21 @@ def _next_cell(margins: np.ndarray, after: int, reach: float) -> int:
     return len(margins)
 
 
+@inline
+def _best_first(scratch: Scratch, count: int) -> None:
+    """Bring the k lowest of the waiting rows to the front, so that the limit falls at once."""
+    slots, bounds, squares, size = scratch.slots, scratch.bounds, scratch.squares, 0
+    for i in range(count):
+        size = offer(scratch.heap, scratch.heap_rows, size, np.float64(bounds[i]), i)
+    front = 0
+    for i in range(count):
+        if bounds[i] <= scratch.heap[0]:
+            slots[i], slots[front] = slots[front], slots[i]
+            bounds[i], bounds[front] = bounds[front], bounds[i]
+            squares[i], squares[front] = squares[front], squares[i]
+            front += 1
+
+
 @float_kernel
 def fast_scan(
     codes: Codes, scan: Scan, scratch: Scratch, first: int, starts: np.ndarray, rows: np.ndarray
@@ -165,14 +180,16 @@ def fast_scan(
                         lane = simd.lowest_bit(near)
                         near, slot = near & (near - 1), bundle * BUNDLE + lane
                         if start <= slot < end:
-                            row = slots[n_passed] = codes.rows[slot]
+                            slots[n_passed] = slot
                             bounds[n_passed] = scratch.lanes[lane] + square * (1 - ROUNDING)
                             squares[n_passed] = square
                             n_passed += 1
-                            simd.prefetch(codes.terms, 2 * row)
-                            simd.prefetch(codes.values, row * width)
+                            simd.prefetch(codes.terms, 2 * slot)
+                            simd.prefetch(codes.values, slot * width)
                 if n_passed - n_listed < _WAITING:
                     continue
+            if size == 0 and n_passed > scan.k > 0:
+                _best_first(scratch, n_passed)
             waiting, n_passed = n_passed, n_listed
             for i in range(n_listed, waiting):
                 if i + 2 < waiting and bounds[i + 2] <= limit:
@@ -180,20 +197,20 @@ def fast_scan(
                         simd.prefetch(codes.values, slots[i + 2] * width + line)
                 if bounds[i] > limit:
                     continue
-                row, square, product = slots[i], squares[i], np.float32(0)
-                values, own_step = codes.values[row], codes.terms[row, STEP]
+                slot, square, product = slots[i], squares[i], np.float32(0)
+                values, own_step = codes.values[slot], codes.terms[slot, STEP]
                 for j in range(width):
                     product += query[j] * np.float32(values[j])
-                estimate = square + codes.terms[row, OFFSET] - 2 * own_step * product
+                estimate = square + codes.terms[slot, OFFSET] - 2 * own_step * product
                 error = own_step * (_BYTE_ERROR * math.sqrt(square) + 64 * ROUNDING * shift)
                 error += ROUNDING * (square + abs(estimate))
                 refined += 1
                 if estimate - error <= limit:
-                    slots[n_passed], bounds[n_passed] = row, estimate - error
+                    slots[n_passed], bounds[n_passed] = slot, estimate - error
                     squares[n_passed] = estimate
                     n_passed += 1
                     if scan.k:
-                        size = offer(scratch.heap, scratch.heap_rows, size, estimate + error, row)
+                        size = offer(scratch.heap, scratch.heap_rows, size, estimate + error, slot)
                         limit = min(limit, max(scratch.heap[0], 0.0)) if size == scan.k else limit
             n_listed = n_passed
             if refined > scan.most:
@@ -207,7 +224,7 @@ def fast_scan(
                     nearest = min(nearest, margins[other])
                 cell, reach = -1, min(nearest, max(4 * reach, limit / 16) if scan.k else limit)
         for i in range(n_listed):
-            rows[out] = slots[i] | np.int64(np.float32(squares[i]).view(np.int32)) << 32
+            rows[out] = codes.rows[slots[i]] | np.int64(np.float32(squares[i]).view(np.int32)) << 32
             out += bounds[i] <= limit
         scan.limits[number] = limit
         scan.counts[number, SCANNED], scan.counts[number, REFINED] = scanned, refined

@@ -126,7 +126,8 @@ class IVFRaBitQ(HashedMethod):
         runner.for_size(n_rows * cls.build_cost(points.rows)).map(encode, blocks, "Hashing")
         order = np.argsort(cells.astype(np.uint16), kind="stable")
         starts = starts_of(np.bincount(cells, minlength=len(centres)))
-        arrays = starts, order, bundled(signs, order), bundled(factors, order), values, terms
+        signs, factors = bundled(signs, order), bundled(factors, order)
+        arrays = starts, order, signs, factors, values.take(order, axis=0), terms[order]
         method = cls(metric, points, plan, *_structure(arrays, centres), Alphas())
         return replace(method, alphas=calibrate_alphas(method._trial, cells, plan))
 
