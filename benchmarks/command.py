@@ -74,7 +74,7 @@ def passages_of(source: Path, n_records: int, n_passages: int) -> Iterator[dict]
 def against_datatrove(report: Report, source: Path, ours: Usage, folder: Path) -> None:
     python = os.environ.get(DATATROVE_VARIABLE, sys.executable)
     if subprocess.run([python, "-c", "import datatrove"], capture_output=True).returncode:
-        report.text(f"datatrove is left out: install it, or set {DATATROVE_VARIABLE}.")
+        report.remark(f"datatrove is left out: install it, or set {DATATROVE_VARIABLE}.")
         return
     with source.open("rb") as file:
         lines = [line for line in itertools.islice(file, 0, None, 400) if len(line) < 10**6]
@@ -83,15 +83,17 @@ def against_datatrove(report: Report, source: Path, ours: Usage, folder: Path) -
     part.write_bytes(b"".join(lines))
     script = Path(__file__).with_name("_datatrove.py")
     version, *times = measured(python, script, first, part, folder / "peer").printed.split()[-3:]
-    report.ratio(
-        "Speed over datatrove, per byte",
-        source.stat().st_size / 1e6 / ours.seconds,
-        part.stat().st_size / 1e6 / float(times[bool(os.environ.get(CPU_TIME_VARIABLE))]),
-        unit="MB/s",
+    seconds = float(times[bool(os.environ.get(CPU_TIME_VARIABLE))])
+    report.versus(
+        f"Deduplicate {source.stat().st_size / 1e6:,.0f} MB of JSON Lines",
+        "datatrove",
+        ours=ours.seconds,
+        theirs=seconds * source.stat().st_size / part.stat().st_size,
         at_least=100,
-        method=f"datatrove {version} runs its four MinHash stages with one "
-        f"worker, 3-grams and plain output, on every 400th file ({part.stat().st_size / 1e6:.1f} "
-        "MB). Its time to start is left out, and ours is not. It verifies no pair.",
+        caveat="datatrove's time is scaled from a sample, and it splits words with spaCy.",
+        method=f"The Linux source, on one thread. datatrove {version} runs its four MinHash stages "
+        f"with 3-grams and plain output, on every 400th file ({part.stat().st_size / 1e6:.1f} MB). "
+        "Its time to start is left out, and ours is not. It verifies no pair.",
     )
 
 
@@ -120,9 +122,7 @@ def linux(report: Report, folder: Path) -> None:
     )
     against_datatrove(report, source, one, folder)
     report.ratio("Speed of two threads over one", one.seconds, two.seconds, at_least=1.6)
-    report_memory(
-        report, "Linux", two, "On two threads. The limit is 600 MB and 300 bytes a record."
-    )
+    report_memory(report, "Linux", two, "On two threads.")
 
     passages = list(passages_of(source, count("Records", one), report.size(10_000, quick=500)))
     sought = corpora.write_records(folder / "passages.jsonl", passages)

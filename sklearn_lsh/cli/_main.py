@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from sklearn_lsh.cli._arguments import parse_arguments
+from sklearn_lsh.cli._process import tune_process
 from sklearn_lsh.cli._terminal import say
 
 
@@ -19,14 +20,10 @@ class _Stopped(KeyboardInterrupt):
 
 
 def run() -> NoReturn:
-    """Run the command as a process of its own.
-
-    Importing makes many objects that last, and the job makes few cycles. Searching them for
-    garbage, at the start and again at the exit, would take half a second.
-    """
-    gc.set_threshold(200_000)
+    """Run the command as a process of its own."""
+    tune_process()
     status = main()
-    gc.freeze()
+    gc.freeze()  # Searching for garbage at the exit would take a third of a second.
     sys.exit(status)
 
 

@@ -31,6 +31,7 @@ def in_parts(monkeypatch):
         "_containment._INDEXED_ENTRIES": 200,
         "_writers._MEMBER": 5000,
         "_writers._SYNCED_BYTES": 5000,
+        "_writers._LARGE_PIECE": 2000,
         "_report._BLOCK": 7,
         "_spool._IN_MEMORY": 100,
         "_spool._GAP": 300,

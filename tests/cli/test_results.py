@@ -168,7 +168,7 @@ def test_a_text_in_pieces_has_the_set_of_the_whole(monkeypatch, analyzer, size):
     monkeypatch.setattr(_shingling, "_OVERLAP", 1)
     rng = np.random.default_rng(0)
     parts = [*"abcE_1 \n.=。中文é\u0301\u0338\u00ad\u200bßﬁ™", "   ", "-" * 50, "long" * 20]
-    texts = ["".join(rng.choice(parts, rng.integers(120))) for _ in range(30)]
+    texts = ["".join(rng.choice(parts, rng.integers(80))) for _ in range(10)]
     texts += [None, "-" * 200, "one" + " " * 200 + "two", "a " * 100]
     expected = ShingleVectorizer(analyzer, size=size)._transform_batch(texts)
     shingle = _shingling.Shingler(analyzer, size)

@@ -77,7 +77,7 @@ class _Job:
                 places = np.arange(len(numbers))
             if self.settings.keep == "longest":
                 places = places[np.argsort(-lengths[places], kind="stable")]
-            sizes = sizes_of(sets.starts)
+            sizes = sizes_of(sets.starts).astype(np.int32)
             groups = [places[group] for group in groups_of(components[places], sizes[places])]
             del places, components, lengths
 
@@ -117,7 +117,7 @@ class _Job:
         batches = self.corpus.scan(lambda records: self.shingle(records.texts), None)
         with contextlib.closing(batches):
             for rows in batches:
-                n_rows += np.count_nonzero(rows.sizes)
+                n_rows += int(np.count_nonzero(rows.sizes))
                 n_entries += len(rows.columns)
                 if n_rows > _FEW_ROWS or n_entries > _FEW_ENTRIES:
                     break

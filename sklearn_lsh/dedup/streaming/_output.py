@@ -70,7 +70,7 @@ class Outputs:
     def writing(self, corpus: Corpus, keep: np.ndarray) -> Iterator[Write | None]:
         """Copy the kept records, and give the writer of any report. All appears at the end."""
         with contextlib.ExitStack() as staged, corpus.unchanged():
-            report = None
+            report: IO[bytes] | None = None
             if self.report and not self._report_inside:
                 report = staged.enter_context(replacing(self.report))
             if self.file:

@@ -46,7 +46,8 @@ def in_order(
                     return
                 raise
             weight = weigh(task)
-            while pending and weight > MOST_BYTES:
+            # A few tasks may weigh more together, or long records would leave threads idle.
+            while pending and (weight + held * (len(pending) > 2) > MOST_BYTES):
                 held -= pending[0][1]
                 yield pending.popleft()[0].result()
             pending.append((pool.submit(function, task), weight))

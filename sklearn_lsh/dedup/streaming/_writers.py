@@ -15,24 +15,44 @@ Write = Callable[[Any], Any]
 _MEMBER = 2**21
 _MOST_PENDING = 32
 _SYNCED_BYTES = 2**26
+_LARGE_PIECE = 2**16
 
 
 @contextlib.contextmanager
 def writer(file: IO[bytes], compression: str | None, n_threads: int) -> Iterator[Write]:
     """Give a function that writes to a file, which is on the disk at the end."""
-    if compression == "gzip":
-        with _ParallelGzip(file, n_threads) as members:
-            yield members.write
-    elif compression:
-        with compress_into(file, compression) as stream:
-            yield stream.write
-    elif n_threads > 1:
-        with _syncing(file) as write:
-            yield write
-    else:
-        yield file.write
+    with contextlib.ExitStack() as stack:
+        if compression == "gzip":
+            write: Write = stack.enter_context(_ParallelGzip(file, n_threads)).write
+        elif compression:
+            write = stack.enter_context(compress_into(file, compression)).write
+        else:
+            write = stack.enter_context(_syncing(file)) if n_threads > 1 else file.write
+        yield stack.enter_context(_write_behind(write)) if n_threads > 1 else write
     file.flush()
     os.fsync(file.fileno())
+
+
+@contextlib.contextmanager
+def _write_behind(write: Write) -> Iterator[Write]:
+    """Write large pieces, which must not change afterwards, while the caller reads on."""
+    pending: deque[Future[Any]] = deque()
+
+    def settle(most: int) -> None:
+        while len(pending) > most:
+            pending.popleft().result()
+
+    def submit(content: Any) -> None:
+        if len(content) < _LARGE_PIECE:
+            settle(0)
+            write(content)
+        else:
+            pending.append(pool.submit(write, content))
+            settle(4)
+
+    with ThreadPoolExecutor(1) as pool:
+        yield submit
+        settle(0)
 
 
 @contextlib.contextmanager

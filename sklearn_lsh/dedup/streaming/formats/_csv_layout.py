@@ -52,7 +52,8 @@ def find_layout(lines: list[str], usual: str, wanted: str, decode: Callable[[str
 
 
 def _layout(lines: list[str], separator: str, wanted: str, decode: Callable[[str], str]) -> Layout:
-    reader, rows, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), [], []
+    reader, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
+    rows: list[list[str]] = []
     with contextlib.suppress(csv.Error):  # The scan will name the line.
         for cells in reader:
             if not is_blank(cells) and (rows or not cells[0].startswith("```")):

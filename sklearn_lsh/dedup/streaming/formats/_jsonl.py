@@ -4,6 +4,7 @@ pyarrow parses a batch without the GIL. Python's own parser reads what pyarrow d
 line is bad, and does all the work where pyarrow is not installed.
 """
 
+import contextlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator
@@ -90,10 +91,9 @@ class JsonLines(LineFile):
                     content += more
                     if len(content) - last > limit:
                         raise too_long(self.place(offset + last))
-                yield Batch(
-                    partial(self._parse_all, content, offset), len(content), position_of(stream)
-                )
-                offset += len(content)
+                size = len(content)
+                yield Batch(partial(self._parse_all, content, offset), size, position_of(stream))
+                offset += size
 
     def _parse_all(self, content: bytearray, offset: int) -> Records:
         spans = _line_spans(content)
@@ -109,6 +109,8 @@ class JsonLines(LineFile):
                     texts.append(self._text(self._object(content[start:stop])))
                 except _BadRecord as error:
                     raise InputError(f"{self.place(offset + start)}: {error}") from None
+        with contextlib.suppress(BufferError):
+            content.clear()  # The batch outlives its parsing, and a long record should not.
         return Records(texts, spans=spans + offset)
 
     def parse(self, records: list[bytes], with_ids: bool) -> Records:

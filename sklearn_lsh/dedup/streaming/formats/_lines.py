@@ -93,8 +93,14 @@ class LineFile(RecordFile):
                     self._skip(stream, first - at)
                     content, at = self._read(stream, last - first), last
                     records += [content[start:stop] for start, stop in (run - first).tolist()]
-                weight = sum(map(len, records))
-                yield Batch(partial(self.parse, records, with_ids), weight, position_of(stream))
+                del content
+                parse = partial(self._parse_once, records, with_ids)
+                yield Batch(parse, sum(map(len, records)), position_of(stream))
+
+    def _parse_once(self, records: list[bytes], with_ids: bool) -> Records:
+        parsed = self.parse(records, with_ids)
+        records.clear()
+        return parsed
 
     def copy(self, keep: np.ndarray, write: Callable[[Any], Any]) -> Iterator[int]:
         decoder = codecs.getincrementaldecoder("utf-8")()

@@ -62,11 +62,10 @@ class Parquet(RecordFile):
     def _open(self) -> Iterator[Any]:
         stream, self.compression = open_file(self.path)
         with stream, contextlib.ExitStack() as stack:
+            source = stream
             if self.compression:  # Parquet is read from its end.
                 source = stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(stream, source)
-            else:
-                source = stream
             with self._naming_damage():
                 file = pq.ParquetFile(source, buffer_size=2**20, pre_buffer=False)
             yield file
@@ -164,7 +163,7 @@ class _Sink(io.RawIOBase):
         return True
 
     def write(self, content: Any) -> int:
-        self._write(content)
+        self._write(bytes(content))
         return len(content)
 
 

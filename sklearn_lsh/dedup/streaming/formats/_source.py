@@ -43,7 +43,7 @@ class Records(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Records that are yet to be parsed, which any thread may do."""
+    """Records that are yet to be parsed, which any thread may do, once."""
 
     parse: Callable[[], Records]
     #: The bytes of memory that the records take.
