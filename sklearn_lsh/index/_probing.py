@@ -15,14 +15,15 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.parameters import check_real
 from sklearn_lsh._utils.state import confirm, require, stored_array
 from sklearn_lsh.index._plan import Plan
-from sklearn_lsh.index._stopping_rule import HIDDEN, N_TRIALS, standard_errors_below
+from sklearn_lsh.index._stopping_rule import HIDDEN, N_TRIALS
 
 #: With fewer rows than this, calibrating would cost more than it could save.
 _LEAST_CALIBRATED = 2048
 #: Calibration looks for at most this many neighbours.
 _MOST_NEIGHBOURS = 32
-#: The share by which the harder trials may have more misses than the recall allows.
-_HARD_EXCESS = 0.1
+#: The share of the allowed misses that the trial without a whole cell may have. Where rows come
+#: in large families it is the only trial that looks past them, and part of one may remain.
+_HIDDEN_CELL_SHARE = 0.7
 
 
 class Trial(NamedTuple):
@@ -93,7 +94,11 @@ def calibrate_alphas(search: Search, cells: np.ndarray, plan: Plan) -> Alphas:
     n_trials = min(max(len(cells) // 256, N_TRIALS), 4 * N_TRIALS) * (2 if k < 4 else 1)
     rows, depth = choose_rows(0, "trials", len(cells), n_trials), max(k, 4)
     plain, found = search(rows, 1 + HIDDEN + depth, False), []
-    for trial, skipped in ((plain, 1), (plain, 1 + HIDDEN), (search(rows[::2], depth, True), 0)):
+    for trial, skipped, target, errors in (
+        (plain, 1, plan.recall, 1.0),
+        (plain, 1 + HIDDEN, plan.recall, 0.0),  # This is harder than real queries: its own margin.
+        (search(rows, depth, True), 0, 1 - _HIDDEN_CELL_SHARE * (1 - plan.recall), 1.0),
+    ):
         full = np.flatnonzero(trial.pairs.sizes >= skipped + depth)
         if len(full) < trial.pairs.n_queries / 4:
             return Alphas()
@@ -102,21 +107,16 @@ def calibrate_alphas(search: Search, cells: np.ndarray, plan: Plan) -> Alphas:
         # Each neighbour is the nearest row of a query that lacks those before it.
         squares = np.maximum(trial.squares[at], 1e-30)
         limits = squares[:, np.maximum(np.arange(depth), k - 1)], squares
-        found.append(
-            [_least_reaching(np.minimum(needed / s, 1), plan.recall, skipped == 1) for s in limits]
-        )
+        found.append([_least_reaching(np.minimum(needed / s, 1), target, errors) for s in limits])
     return Alphas(*np.sqrt(np.maximum(np.max(found, axis=0), 1e-4)).tolist())
 
 
-def _least_reaching(ratios: np.ndarray, recall: float, is_plain: bool) -> float:
-    """Give the least bound under which enough of each query's ratios lie.
-
-    The plain trial needs a margin. The others are worse than real queries, and are their own.
-    """
-    target = recall if is_plain else max(recall - min(_HARD_EXCESS * (1 - recall), 0.005), 0.0)
+def _least_reaching(ratios: np.ndarray, target: float, errors: float) -> float:
+    """Give the least bound on the ratios that reaches the target, by so many standard errors."""
     bounds = np.quantile(ratios, np.linspace(target, 1, 32), method="higher")
-    reached = standard_errors_below((ratios <= bounds[:, None, None]).mean(axis=2)) >= target
-    return float(bounds[reached.argmax() if is_plain else 0])
+    recalls = (ratios <= bounds[:, None, None]).mean(axis=2)
+    safe = recalls.mean(axis=1) - errors * recalls.std(axis=1) / np.sqrt(len(ratios))
+    return float(bounds[(safe >= target).argmax()])
 
 
 def check_cells(cache: dict[str, Any], n_cells: int, n_rows: int) -> tuple[np.ndarray, np.ndarray]:

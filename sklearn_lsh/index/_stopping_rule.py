@@ -24,11 +24,6 @@ _BIT_SHARE = 0.5
 _SCREEN_COST = 0.25
 
 
-def standard_errors_below(recalls: np.ndarray) -> np.ndarray:
-    """Give the mean recall of sampled queries, along the last axis, less a standard error."""
-    return recalls.mean(axis=-1) - recalls.std(axis=-1) / np.sqrt(recalls.shape[-1])
-
-
 def bit_recall(recall: float) -> float:
     """Give the chance with which a filter on bits must pass a row at the k-th distance."""
     return 1 - _BIT_SHARE * (1 - recall)
