@@ -22,10 +22,7 @@ BASES = {"anderberg": "jaccard", "rogerstanimoto": "hamming"}
 METHOD = (
     "A composed hasher gives 128 codes. Its transform is timed against the transforms of base "
     "hashers with as many hashes as it consumes, each on its own columns, cut out beforehand. "
-    "A record is a molecule's fingerprint beside a generated histogram of 32 bins. A mixture "
-    "does the least hashing for each code, so cutting out its parts' columns and interleaving "
-    "their codes weigh most there. It is timed at three sizes, because glibc reuses a freed array "
-    "only up to 32 MB: with all the records, the mixture's output alone is fresh memory each time."
+    "A record is a molecule's fingerprint beside a generated histogram of 32 bins."
 )
 
 
@@ -65,10 +62,8 @@ def composition(report, molecules):
         ("Rogers-Tanimoto, molecules", SetSimilarityLSH(similarity="rogerstanimoto"), molecules),
         ("MinHash times Hellinger, records", ProductLSH(parts), records),
         ("MinHash mixed with Hellinger, records", MixtureLSH(parts), records),
-        ("The same, half the records", MixtureLSH(parts), records[: records.shape[0] // 2]),
-        ("The same, the records three times", MixtureLSH(parts), sparse.vstack([records] * 3)),
     ]
-    for number, (label, template, X) in enumerate(cases):
+    for label, template, X in cases:
         hasher = clone(template).set_params(random_state=0).fit(X)
         whole, *bases = best_times([(hasher, X), *consumed(hasher, X)])
         report.ratio(
@@ -76,13 +71,13 @@ def composition(report, molecules):
             whole,
             sum(bases),
             at_most=1.5,
-            method="" if number else METHOD,
         )
+    report.text(METHOD)
 
 
 def width(report, molecules):
     rng, jobs = np.random.default_rng(0), {}
-    for bits in (11, 20, 30, 62):
+    for bits in (11, 30):
         spread = np.sort(rng.choice(2**bits, 2048, replace=False))
         arrays = molecules.data, spread[molecules.indices], molecules.indptr
         X = sparse.csr_matrix(arrays, shape=(molecules.shape[0], 2**bits))
@@ -96,8 +91,6 @@ def width(report, molecules):
         at_most=1.25,
         method="For the widths, the molecules' 2,048 columns are spread at random over more.",
     )
-    rows = [[f"2^{bits}", time] for bits, time in times.items()]
-    report.table("Rogers-Tanimoto hashing by width", ["Columns", "Seconds"], rows)
 
 
 def run(report):

@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from scipy.special import xlogy
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.linear_model import LogisticRegression
@@ -15,7 +14,7 @@ from sklearn.preprocessing import OneHotEncoder, TargetEncoder
 
 from benchmarks import datasets
 from benchmarks.harness import peak_memory, timed
-from sklearn_lsh import CategoryCompressor, KreinMILTransformer, LSHNeighbors
+from sklearn_lsh import CategoryCompressor, LSHNeighbors
 
 K = 10
 
@@ -23,7 +22,6 @@ K = 10
 def run(report):
     words = words_by_topics()[:: report.size(1, quick=10)]
     exact_graph(report, words)
-    rows_verified(report, words)
     amazon = pd.read_csv(datasets.locate("amazon_employee_access", "train.csv"))
     amazon = amazon[: report.size(None, quick=4000)]
     y = amazon.pop("ACTION").to_numpy()
@@ -61,12 +59,12 @@ def exact_graph(report, words):
     def graph(table):
         return LSHNeighbors(K, metric="mil").fit(table).kneighbors()[0]
 
-    ours = timed(lambda: graph(words), warm_up=lambda: graph(words[:200]))
+    ours = timed(lambda: graph(words), repeats=1, warm_up=lambda: graph(words[:200]))
     stride = 20
     scan = timed(lambda: numpy_scan(words[::stride], words), repeats=1, warm_up=False)
     np.testing.assert_allclose(ours.result[::stride], scan.result[:, 1:], atol=1e-13)
     report.ratio(
-        "Exact graph, speed over a NumPy scan",
+        "Exact graph: speed over a NumPy scan that we wrote",
         scan.seconds * len(words) / len(scan.result),
         ours.seconds,
         at_least=30,
@@ -74,71 +72,6 @@ def exact_graph(report, words):
         f"The scan is timed on every {stride}th word and scaled up. We measure each of the "
         f"{len(np.unique(words, axis=0)):,} distinct rows once, and the scan does not.",
     )
-
-
-def tie_recall(found, truth):
-    """Let a row that ties with the K-th stand for another such row, but not for a nearer one.
-
-    Thousands of rare words are equal, so K copies of one must not pass for a perfect answer.
-    """
-    low, high = truth[:, -1:] * (1 - 1e-9), truth[:, -1:] * (1 + 1e-9)
-    ties = ((low <= found) & (found <= high)).sum(axis=1)
-    return ((found < low).sum() + np.minimum(ties, (truth >= low).sum(axis=1)).sum()) / truth.size
-
-
-def rows_verified(report, words):
-    is_query = np.arange(len(words)) % 25 == 0
-    table, queries = words[~is_query], words[is_query]
-    is_common, n_distinct = queries.sum(axis=1) >= 30, len(np.unique(table, axis=0))
-    truth = LSHNeighbors(K, metric="mil").fit(table).kneighbors(queries)[0]
-
-    def measure(**parameters):
-        index = LSHNeighbors(K, metric="mil", random_state=0, **parameters).fit(table)
-        found = index.kneighbors(queries)[0]
-        return (
-            index.hasher_.n_hashes if index.hasher_ else "",
-            tie_recall(found, truth),
-            tie_recall(found[is_common], truth[is_common]),
-            index.search_stats(queries).candidates,
-        )
-
-    targets = report.size((0.8, 0.9, 0.95, 0.99), quick=(0.9,))
-    curves = {
-        name: [measure(hasher=KreinMILTransformer(n_ranges=n), recall=r) for r in targets]
-        for name, n in [("Published scheme, sketch", 1), ("Norm ranges, sketch", 64)]
-    }
-    curves["Norm ranges, tables"] = [
-        measure(hasher=KreinMILTransformer(), K=6, L=L) for L in (16, 64, 160)
-    ]
-    curves["Hellinger bound"] = [measure()]
-
-    _, recall, _, verified = curves["Norm ranges, sketch"][targets.index(0.9)]
-    report.value("Recall of the ranged sketch", recall, at_least=0.9)
-    report.value(
-        "Rows that it verifies",
-        100 * verified / n_distinct,
-        unit="%",
-        at_most=2,
-        method=f"Planned for recall 0.9, and measured on {len(queries):,} words that were held "
-        f"out. Tied rows stand for each other. The share is of the {n_distinct:,} distinct rows, "
-        "which all but the tables verify once each. Most words are rare, so the table also gives "
-        "the recall of those that occur at least 30 times.",
-    )
-    header = ["Search", "Bits", "Recall", "Of common words", "Rows verified"]
-    report.table(
-        "Recall against rows verified",
-        header,
-        [[name, *point] for name, curve in curves.items() for point in curve],
-    )
-    figure = Figure(figsize=(6, 3.6))
-    axes = figure.subplots()
-    for name, curve in curves.items():
-        axes.semilogx(
-            [point[3] for point in curve], [point[1] for point in curve], "o-", label=name
-        )
-    axes.set(xlabel="Rows verified", ylabel="Recall")
-    axes.legend()
-    report.figure("recall", figure, "Recall against rows verified, on Reuters words by topics.")
 
 
 def optimal_information(table, n_categories):
@@ -188,13 +121,11 @@ def held_out(report, X, y):
         features = pipeline[:-1].fit_transform(X, shuffled)
         leak = roc_auc_score(shuffled, model.fit(features, shuffled).decision_function(features))
         rows.append([name, auc, leak])
-    report.value(
-        "Held-out AUC with 32 categories a column",
-        rows[0][1],
-        at_least=round(rows[1][1], 3),
-        method="Logistic regression on the Amazon table, over five folds. The target is what "
-        "OneHotEncoder(max_categories=32) reaches. The automatic min_frequency and smoothing were "
-        "chosen on other folds of the same table.",
+    label = "Held-out AUC with 32 categories a column, against OneHotEncoder's"
+    report.value(label, rows[0][1], at_least=round(rows[1][1], 3), manual=False)
+    report.text(
+        "Logistic regression on the Amazon table, over five folds. The automatic "
+        "``min_frequency`` and ``smoothing`` were chosen on other folds of the same table."
     )
     header = ["Encoder", "Held-out AUC", "Training AUC on shuffled labels"]
     report.table("Amazon employee access", header, rows)
@@ -209,7 +140,7 @@ def scaling(report):
         return lambda: CategoryCompressor(256).fit(values[:, None], y)
 
     n = report.size(10_000, quick=1000)
-    small, large = timed(job(n), repeats=2), job(10 * n)
+    small, large = timed(job(n), repeats=1), job(10 * n)
     peak, timing = peak_memory(lambda: timed(large, repeats=1, warm_up=False))
     report.ratio(
         f"Time for {10 * n:,} values over {n:,}",

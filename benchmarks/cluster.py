@@ -136,9 +136,11 @@ def measure(report: Report, files: list[str], some: list[str]) -> None:
         f"{Report.named('distributed')}. Times run from the files to the mask in memory, at "
         "threshold 0.8 with planned tables, after the workers have started and warmed up.",
     )
-    report.value("Workers restarted for want of memory", len(restarted), at_most=0)
+    report.value("Workers restarted for want of memory", len(restarted), at_most=0, manual=False)
     report.value("Peak memory of a worker", peak / 2**20, unit="MiB")
-    report.value("Planted duplicates found", planted_recall(whole.result), at_least=0.99)
+    report.value(
+        "Planted duplicates found", planted_recall(whole.result), at_least=0.99, manual=False
+    )
     report.ratio("Time for ten times the data", whole.seconds, tenth.seconds, at_most=13)
     report.ratio(
         "Speed of two workers over one",

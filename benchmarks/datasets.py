@@ -14,7 +14,8 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from sklearn.feature_extraction.text import TfidfVectorizer
+from sklearn.decomposition import LatentDirichletAllocation
+from sklearn.feature_extraction.text import CountVectorizer, TfidfVectorizer
 
 from sklearn_lsh import ShingleVectorizer
 
@@ -62,6 +63,18 @@ def reuters() -> tuple[list[str], list[list[str]]]:
 @cache
 def reuters_shingles() -> sparse.csr_matrix:
     return ShingleVectorizer(size=3).transform(reuters()[0])
+
+
+@cache
+def reuters_topics() -> np.ndarray:
+    """Give each article as a mixture of 10 topics."""
+
+    def make() -> np.ndarray:
+        counts = CountVectorizer(stop_words="english", min_df=5).fit_transform(reuters()[0])
+        model = LatentDirichletAllocation(10, max_iter=5, random_state=0).fit(counts[::6])
+        return model.transform(counts)
+
+    return _kept("reuters-topics.npy", make)
 
 
 @cache

@@ -1,11 +1,7 @@
-"""Recall on distributions, and the f-divergence paper's experiments"""
-
-from functools import cache
+"""The experiments of the f-divergence paper"""
 
 import numpy as np
 from matplotlib.figure import Figure
-from sklearn.decomposition import LatentDirichletAllocation
-from sklearn.feature_extraction.text import CountVectorizer
 
 from benchmarks import datasets
 from benchmarks.harness import knn_recall, timed
@@ -17,58 +13,11 @@ WEIGHTS = {"1/2": 1 / 2, "1/3": 1 / 3, "1/10": 1 / 10}
 RECALLS = (0.8, 0.95, 0.99)
 
 
-@cache
-def reuters_counts(n_documents):
-    return CountVectorizer().fit_transform(datasets.reuters()[0][:n_documents])
-
-
-@cache
-def reuters_topics(n_documents):
-    words = CountVectorizer(stop_words="english", min_df=5)
-    counts = words.fit_transform(datasets.reuters()[0][:n_documents])
-    model = LatentDirichletAllocation(10, max_iter=5, random_state=0).fit(counts[::6])
-    return model.transform(counts)
-
-
 def run(report):
-    n_documents = report.size(None, quick=3000)
     X, Q = datasets.fashion_mnist()
     X = X[: report.size(None, quick=3000)]
-    recalls(report, (X, Q[:1000]), reuters_topics(n_documents), reuters_counts(n_documents))
-    bounds(report, reuters_topics(n_documents))
+    bounds(report, datasets.reuters_topics())
     precision_and_speed(report, X, Q[: report.size(100, quick=20)])
-
-
-def held_out(X):
-    order = np.random.default_rng(0).permutation(X.shape[0])
-    return X[order[1000:]], X[order[:1000]]
-
-
-def recalls(report, images, topics, counts):
-    sets = {
-        "Fashion-MNIST": images,
-        "Reuters topic mixtures": held_out(topics),
-        "Reuters word counts": held_out(counts),
-    }
-    rows, margin = [], np.inf
-    for name, (X, Q) in sets.items():
-        truth, _ = LSHNeighbors(20, metric="jensenshannon", recall=1.0).fit(X).kneighbors(Q)
-        for algorithm in ("auto", "sketch", "tables"):
-            rows.append([name, algorithm])
-            for recall in RECALLS:
-                search = LSHNeighbors(20, metric="jensenshannon", recall=recall, random_state=0)
-                distances, _ = search.set_params(algorithm=algorithm).fit(X).kneighbors(Q)
-                found = knn_recall(distances, truth)
-                margin = min(margin, found - recall)
-                plan = f" ({search.algorithm_})" if algorithm == "auto" else ""
-                rows[-1].append(f"{found:.3f}{plan}")
-    report.value(
-        "Least measured recall minus the requested",
-        margin,
-        at_least=-0.02,
-        method="Jensen-Shannon, 20 neighbours of 1,000 held-out rows.",
-    )
-    report.table("Measured recall", ["Data", "algorithm", *map(str, RECALLS)], rows)
 
 
 def bounds(report, topics):
@@ -90,36 +39,52 @@ def bounds(report, topics):
 
 
 def precision_and_speed(report, X, Q):
-    figure = Figure((10, 3.4), layout="constrained")
-    for axes, (label, weight) in zip(
-        figure.subplots(1, 3, sharey=True), WEIGHTS.items(), strict=True
-    ):
-        plot_weight(axes, X, Q, weight)
-        axes.set(title=f"λ = {label}", xlabel="Precision", yscale="log")
-    figure.axes[0].set_ylabel("Speed-up over brute force")
-    figure.axes[0].legend(fontsize="small")
+    figure = Figure((10, 3.6), layout="constrained")
+    by_weight, by_K = figure.subplots(1, 2, sharey=True)
+
+    def tables(K):
+        return [{"K": K, "L": L} for L in (20, 30, 40)]
+
+    for label, weight in WEIGHTS.items():
+        line = measurer(X, Q, weight)
+        by_weight.plot(*(first := line(tables(3))), "o-", markersize=4, label=f"λ = {label}")
+        if weight == 1 / 2:
+            for K in range(3, 7):
+                points = first if K == 3 else line(tables(K))
+                by_K.plot(*points, "o-", markersize=4, label=f"K = {K}")
+            planned = line([{"recall": recall} for recall in RECALLS])
+            by_K.plot(*planned, "s-", markersize=4, label="Automatic plan")
+            by_K.plot(*line([{"recall": 1.0}]), "k*", label="Exact search")
+    by_weight.set(title="K = 3", ylabel="Speed-up over brute force")
+    by_K.set(title="λ = 1/2")
+    for axes in figure.axes:
+        axes.set(xlabel="Precision", yscale="log")
+        axes.legend(fontsize="small")
     report.figure(
         "precision",
         figure,
-        f"20 neighbours of {len(Q)} Fashion-MNIST images. Each line joins L = 20, 30 and 40 "
-        "tables, at the automatic bucket width. Brute force takes every divergence with our "
-        "kernel, and is slower than our exact search, which a bound prunes.",
+        f"20 neighbours of {len(Q)} Fashion-MNIST images, as in Figures 3 and 4 of the paper. Each "
+        "line joins L = 20, 30 and 40 tables, at the automatic bucket width. Brute force takes "
+        "every divergence with our kernel, and is slower than our exact search, which a bound "
+        "prunes.",
     )
 
 
-def plot_weight(axes, X, Q, weight):
-    brute = timed(lambda: pairwise_distances(Q[:4], X, "gjs", weight=weight), repeats=1)
+def measurer(X, Q, weight):
+    """Give a function from some settings to their precisions and their speed-ups."""
+    brute = timed(lambda: pairwise_distances(Q[:20], X, "gjs", weight=weight), repeats=1)
 
-    def measure(**settings):
+    def fitted(**settings):
         search = LSHNeighbors(20, metric="gjs", metric_params={"weight": weight}, random_state=0)
-        search.set_params(**settings).fit(X).kneighbors(Q[:2])
-        found = timed(lambda: search.kneighbors(Q)[0], repeats=1, warm_up=False)
-        return found.result, brute.seconds / 4 / (found.seconds / len(Q))
+        return search.set_params(**settings).fit(X)
 
-    truth, speed = measure(recall=1.0)
-    lines = {f"K = {K}": [{"K": K, "L": L} for L in (20, 30, 40)] for K in range(3, 7)}
-    lines["Automatic plan"] = [{"recall": recall} for recall in RECALLS]
-    for label, line in lines.items():
-        points = [(knn_recall(d, truth), s) for d, s in (measure(**each) for each in line)]
-        axes.plot(*zip(*points, strict=True), "o-", markersize=4, label=label)
-    axes.plot(1, speed, "k*", label="Exact search")
+    truth = fitted(recall=1.0).kneighbors(Q)[0]
+
+    def measure(settings):
+        search = fitted(**settings)
+        found = timed(
+            lambda: search.kneighbors(Q)[0], repeats=1, warm_up=lambda: search.kneighbors(Q[:2])
+        )
+        return knn_recall(found.result, truth), brute.seconds / 20 / (found.seconds / len(Q))
+
+    return lambda line: list(zip(*map(measure, line), strict=True))

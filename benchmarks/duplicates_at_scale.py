@@ -32,7 +32,7 @@ def longest_deafness(job: Callable[[], object]) -> float:
 def run(report: Report) -> None:
     n = report.size(1_000_000, quick=100_000)
     documents = datasets.generated_documents(n)
-    small = timed(partial(deduplicate, documents[: n // 10]), repeats=5)
+    small = timed(partial(deduplicate, documents[: n // 10]), repeats=2)
     large = timed(partial(deduplicate, documents), repeats=2, warm_up=False)
     report.ratio(
         f"Time for {n:,} documents over that for {n // 10:,}",

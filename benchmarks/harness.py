@@ -43,7 +43,17 @@ import numpy as np
 
 from benchmarks.report import Report
 
-__all__ = ["Report", "Timing", "in_turns", "knn_recall", "pair_recall", "peak_memory", "timed"]
+__all__ = [
+    "Report",
+    "Timing",
+    "Trial",
+    "fastest",
+    "in_turns",
+    "knn_recall",
+    "pair_recall",
+    "peak_memory",
+    "timed",
+]
 
 #: Set by ``--cpu-time``.
 CPU_TIME_VARIABLE = "SKLEARN_LSH_CPU_TIME"
@@ -97,6 +107,19 @@ def in_turns(jobs: Sequence[Callable[[], Any]], rounds: int, wall: bool = False)
         for _ in range(rounds)
     ]
     return np.min(times, axis=0).tolist()
+
+
+class Trial(NamedTuple):
+    """One setting of a sweep."""
+
+    seconds: float
+    recall: float
+    setting: Any
+
+
+def fastest(trials: Iterable[Trial], recall: float) -> Trial:
+    """Give the fastest trial that reaches a recall, or else the one that comes nearest."""
+    return min(trials, key=lambda trial: (max(recall - trial.recall, 0), trial.seconds))
 
 
 def peak_memory(job: Callable[[], Any]) -> tuple[int, Any]:

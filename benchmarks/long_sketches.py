@@ -21,43 +21,6 @@ def seconds_a_row(hasher, X: sparse.csr_matrix, repeats: int = 5) -> float:
     return timed(lambda: hasher.transform(X), repeats=repeats).seconds / X.shape[0]
 
 
-def fast_against_direct(report: Report) -> None:
-    def measure(size: int, n_bits: int, algorithm: str, n_rows: int) -> float:
-        hasher = SparseHashTransformer(n_bits, algorithm=algorithm, encode="packed")
-        return seconds_a_row(hasher, random_sets(n_rows, size), 5 if algorithm == "fast" else 2)
-
-    scales = 10**4, 10**5, 10**6
-    fast = {(k, m): measure(k, m, "fast", 4 * 10**6 // max(k, m)) for k in scales for m in scales}
-    direct = {
-        (k, m): measure(k, m, "direct", max(10**9 // (k * m), 1))
-        for k, m in fast
-        if k * m <= report.size(10**10, quick=10**8)
-    }
-    report.ratio(
-        "Fast SparseHash over direct",
-        direct[10**4, 10**4],
-        fast[10**4, 10**4],
-        at_least=100,
-        method="One set of 10,000 elements to 10,000 packed bits, at the automatic ``gamma``. "
-        "The direct algorithm runs on MinHash's vectorised kernel.",
-    )
-    report.ratio(
-        "Fast SparseHash, a million over 100,000",
-        fast[10**6, 10**6],
-        fast[10**5, 10**5],
-        at_most=20,
-        method="As many bits as elements.",
-    )
-    report.table(
-        "Milliseconds for one SparseHash sketch (Table 1 of Valsesia et al.)",
-        ["Elements", "Bits", "Fast", "Direct"],
-        [
-            [*shape, 1e3 * seconds, 1e3 * direct[shape] if shape in direct else "not run"]
-            for shape, seconds in fast.items()
-        ],
-    )
-
-
 def one_permutation(report: Report) -> None:
     from FastSketchLSH import FastSimilaritySketch
     from rensa import RMinHash
@@ -71,14 +34,15 @@ def one_permutation(report: Report) -> None:
         "FastSketchLSH": lambda: sketcher.batch_csr(hashes, starts, prehashed=True, num_threads=1),
     }
     for name, job in peers.items():
-        report.ratio(
-            f"One-permutation MinHash over {name}",
-            1e9 * timed(job, repeats=5).seconds / X.nnz,
-            1e9 * ours / X.nnz,
-            unit="ns an element",
+        report.versus(
+            f"One-permutation MinHash of {X.shape[0]:,} large sets",
+            name,
+            ours=ours,
+            theirs=timed(job, repeats=5).seconds,
             at_least=1,
-            method=f"128 hashes of sets of 10,000. {report.named(name)} gets one flat array of "
-            "elements that are hashed already; ours are checked and hashed in the time.",
+            method="128 hashes of sets of 10,000. The peers get one flat array of elements that "
+            "are hashed already; ours are checked and hashed in the time.",
+            headline=False,
         )
     rows = []
     for size in (10, 100, 1000, 10_000):
@@ -100,26 +64,26 @@ def weighted(report: Report) -> None:
 
     X = TfidfVectorizer().fit_transform(datasets.reuters()[0][: report.size(None, quick=1000)])
     X.sort_indices()
-    ours = seconds_a_row(MinHashTransformer(weighted=True), X) * X.shape[0]
+    ours = seconds_a_row(MinHashTransformer(weighted=True), X, repeats=2) * X.shape[0]
     generator = WeightedMinHashGenerator(X.shape[1], 128)
 
     def peer(batch: int, n_rows: int) -> list:
         return [generator.minhash_many(X[at : at + batch]) for at in range(0, n_rows, batch)]
 
-    trials = {b: timed(lambda b=b: peer(b, 400), repeats=1).seconds for b in (25, 100, 400)}
+    trials = {b: timed(lambda b=b: peer(b, 400), repeats=1).seconds for b in (10, 25, 100, 400)}
     batch = min(trials, key=trials.get)
-    report.ratio(
-        "Weighted MinHash over datasketch",
-        timed(lambda: peer(batch, X.shape[0]), repeats=1, warm_up=False).seconds,
-        ours,
+    report.versus(
+        f"Weighted MinHash of {X.shape[0]:,} articles",
+        "datasketch",
+        ours=ours,
+        theirs=timed(lambda: peer(batch, X.shape[0]), repeats=2, warm_up=False).seconds,
         at_least=20,
-        method=f"128 hashes of the TF-IDF rows of {X.shape[0]:,} Reuters articles. "
+        method="128 hashes of the TF-IDF rows of Reuters. "
         f"{report.named('datasketch')} runs ``minhash_many`` on {batch} rows at a time, its best "
-        "of three sizes; building its tables is not counted.",
+        "of four sizes; building its tables is not counted.",
     )
 
 
 def run(report: Report) -> None:
-    fast_against_direct(report)
     one_permutation(report)
     weighted(report)

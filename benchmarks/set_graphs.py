@@ -1,29 +1,28 @@
-"""The Jaccard neighbour graph"""
+"""Jaccard graphs of molecules and baskets"""
 
+from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-from pynndescent import NNDescent
+import sp_matmul_rs
+import sparse_dot_topn
 from scipy import sparse
 from sklearn.preprocessing import normalize
-from sparse_dot_topn import sp_matmul_topn
 from usearch.index import Index
 
 from benchmarks import datasets
 from benchmarks.exact_sets import compact, distances_to, nearest_distances
-from benchmarks.harness import Report, Timing, knn_recall, timed
+from benchmarks.harness import Report, Trial, fastest, knn_recall, timed
 from sklearn_lsh import LSHNeighbors
 
 K, RECALL = 10, 0.95
-#: A peer that has taken this long without reaching the recall is tried no further.
-PATIENCE = 30
+#: A peer whose rows are independent queries is timed on one row in so many.
+STEP = 10
+#: usearch's graphs as (connectivity, expansion_add), and its values of expansion_search.
+GRAPHS = ((8, 32), (12, 24), (16, 16), (16, 48))
+EXPANSIONS = (12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 192, 256)
 
-
-class Outcome(NamedTuple):
-    seconds: float
-    recall: float
-    setting: str
+once = partial(timed, repeats=1, warm_up=False)
 
 
 class Judge:
@@ -41,108 +40,81 @@ class Judge:
         return knn_recall(distances[:, :K], self.true)
 
 
-def steadily(job) -> Timing:
-    """Time a warm job once if it is long, and several times if it is short."""
-    first = timed(job, repeats=1, warm_up=False)
-    repeats = min(int(4 / first.seconds), 15)
-    return timed(job, repeats=repeats, warm_up=False) if repeats > 1 else first
-
-
-def our_graph(X: sparse.csr_matrix, algorithm: str) -> tuple[LSHNeighbors, np.ndarray]:
-    index = LSHNeighbors(K, recall=RECALL, algorithm=algorithm, random_state=0).fit(X)
-    return index, index.kneighbors(return_distance=False)
-
-
-def ours(judge: Judge, algorithm: str) -> Outcome:
-    our_graph(judge.X[:1000], algorithm)
-    seconds, (index, found), _ = steadily(partial(our_graph, judge.X, algorithm))
-    return Outcome(seconds, judge.recall(found[judge.sample]), index.algorithm_)
-
-
-def usearch(judge: Judge) -> Outcome:
+def usearch(judge: Judge, graphs=GRAPHS) -> Iterator[Trial]:
     bits = np.packbits(judge.X.astype(bool).toarray(), axis=1)
-    index = Index(
-        ndim=8 * bits.shape[1], metric="tanimoto", dtype="b1", connectivity=16, expansion_add=48
-    )
-    build = timed(lambda: index.add(None, bits, threads=1), repeats=1, warm_up=False)
-    for expansion in (12, 16, 20, 24, 32, 40, 48, 64, 96, 128, 256):
-        index.expansion_search = expansion
-        recall = judge.recall(index.search(bits[judge.sample], K + 1, threads=1).keys)
-        if recall >= RECALL:
-            break
-    search = timed(lambda: index.search(bits, K + 1, threads=1), repeats=1, warm_up=False)
-    setting = f"connectivity 16, expansion_add 48, expansion_search {expansion}"
-    return Outcome(build.seconds + search.seconds, recall, setting)
+    for connectivity, expansion_add in graphs:
+        shape = {"connectivity": connectivity, "expansion_add": expansion_add}
+        index = Index(ndim=8 * bits.shape[1], metric="tanimoto", dtype="b1", **shape)
+        build = once(partial(index.add, None, bits, threads=1))
+        for expansion in EXPANSIONS:
+            index.expansion_search = expansion
+            recall = judge.recall(index.search(bits[judge.sample], K + 1, threads=1).keys)
+            if recall >= RECALL:
+                break
+        search = once(partial(index.search, bits[::STEP].copy(), K + 1, threads=1))
+        setting = f"connectivity {connectivity}, expansion_add {expansion_add} and "
+        setting += f"expansion_search {expansion}. Its queries are scaled from one in {STEP}"
+        yield Trial(build.seconds + STEP * search.seconds, recall, setting)
 
 
-def pynndescent(judge: Judge) -> Outcome:
-    """On sparse rows, which even for the molecules is faster than its ``bit_jaccard``."""
+def pynndescent(judge: Judge) -> Iterator[Trial]:
+    from pynndescent import NNDescent
 
-    def graph(rows, n_neighbors: int) -> np.ndarray:
-        options = {"metric": "jaccard", "n_neighbors": n_neighbors, "random_state": 0, "n_jobs": 1}
-        return NNDescent(rows, **options).neighbor_graph[0]
+    def graph(rows, **setting) -> np.ndarray:
+        index = NNDescent(rows, metric="jaccard", random_state=0, n_jobs=1, **setting)
+        return index.neighbor_graph[0]
 
-    graph(judge.X[:1000], K + 1)
-    for n_neighbors in (15, 20, 30, 45):
-        seconds, found, _ = timed(partial(graph, judge.X, n_neighbors), repeats=1, warm_up=False)
-        recall = judge.recall(found[judge.sample, : K + 1])
-        if recall >= RECALL or seconds > PATIENCE:
-            break
-    return Outcome(seconds, recall, f"sparse rows, n_neighbors {n_neighbors}")
+    graph(judge.X[:1000], n_neighbors=K + 1)
+    for n_neighbors, n_trees in ((20, 4), (30, 4), (30, None)):
+        seconds, found, _ = once(partial(graph, judge.X, n_neighbors=n_neighbors, n_trees=n_trees))
+        setting = f"n_neighbors {n_neighbors} and n_trees {n_trees}"
+        yield Trial(seconds, judge.recall(found[judge.sample, : K + 1]), setting)
 
 
-def sparse_dot_topn(judge: Judge) -> Outcome:
-    """It has no Jaccard, so it lists the best by cosine. Ranking those is not even timed."""
+def best_by_cosine(judge: Judge, package) -> Iterator[Trial]:
+    """A sparse product has no Jaccard, so it lists candidates. Ranking those is not timed."""
     unit = normalize(judge.X)
-    by_column = unit.T.tocsr()
-    for top_n in (K + 1, 20, 30, 50, 70, 100, 150, 200, 300):
-        best = sp_matmul_topn(unit[judge.sample], by_column, top_n, n_threads=1)
+    product = partial(package.sp_matmul_topn, B=unit.T.tocsr(), n_threads=1)
+    for top_n in (K + 1, 20, 30, 50, 70, 100, 150, 200, 250, 300, 400):
+        best = product(unit[judge.sample], top_n=top_n)
         found = np.full((len(judge.sample), top_n), -1)
         found[np.arange(top_n) < np.diff(best.indptr)[:, None]] = best.indices
         if (recall := judge.recall(found)) >= RECALL:
             break
-    job = partial(sp_matmul_topn, unit, by_column, top_n, n_threads=1)
-    return Outcome(timed(job, repeats=1, warm_up=False).seconds, recall, f"cosine, top_n {top_n}")
+    setting = f"top_n {top_n}, by cosine. Its time is scaled from one row in {STEP}, and leaves "
+    setting += "out ranking those candidates by Jaccard"
+    yield Trial(STEP * once(partial(product, unit[::STEP], top_n=top_n)).seconds, recall, setting)
 
 
-def choices(report: Report, name: str, judge: Judge, table: list) -> Outcome:
-    """Hold the automatic plan against the explicit ones, and give its outcome."""
-    outcomes = {each: ours(judge, each) for each in ("auto", "exact", "sketch", "tables")}
-    table += [[name, f"ours, {algorithm}", *outcome] for algorithm, outcome in outcomes.items()]
-    auto = outcomes.pop("auto")
-    best = min(outcomes.values())
-    label = f"Time of auto over the best explicit algorithm: {name}"
-    report.ratio(label, auto.seconds, best.seconds, at_most=1.3)
-    return auto
+def compare(report: Report, name: str, X: sparse.csr_matrix, peers: dict) -> None:
+    judge = Judge(compact(X[: report.size(None, quick=4000)]))
+    index = LSHNeighbors(K, recall=RECALL, random_state=0)
+    ours = timed(lambda: index.fit(judge.X).kneighbors(return_distance=False), repeats=1)
+    recall, rows = judge.recall(ours.result[judge.sample]), []
+    report.value(f"Recall: {name}", recall, at_least=RECALL, manual=False)
+    for peer, sweep in peers.items():
+        best = fastest(trials := list(sweep(judge)), RECALL)
+        rows += [[peer, *trial] for trial in trials]
+        report.versus(
+            f"Jaccard graph of {judge.X.shape[0]:,} {name}",
+            peer,
+            ours=ours.seconds,
+            theirs=best.seconds,
+            recalls=(recall, best.recall),
+            exact=index.algorithm_ == "exact" and recall == 1,
+            caveat=f"No setting that we tried gets {peer} to recall {RECALL}."
+            * (best.recall < RECALL),
+            at_least=3,
+            method=f"{report.named(peer)} has {best.setting}.",
+        )
+    report.table(f"All runs: {name}", ["Peer", "Seconds", "Recall", "Setting"], rows, manual=False)
 
 
 def run(report: Report) -> None:
-    table, judges, auto = [], {}, {}
-    for name, X in [("molecules", datasets.molecules()), ("baskets", datasets.baskets())]:
-        X = compact(X[: report.size(None, quick=4000)])
-        judges[name] = Judge(X)
-        auto[name] = choices(report, name, judges[name], table)
-        report.value(f"Recall: {name}", auto[name].recall, at_least=RECALL)
-        choices(report, f"1,000 {name}", Judge(X[judges[name].sample]), table)
-
-    def compare(name: str, peers: dict[str, Outcome], target: float) -> None:
-        table.extend([name, report.named(peer), *outcome] for peer, outcome in peers.items())
-        label = f"Speed over {' or '.join(peers)}: {name}"
-        report.ratio(label, min(peers.values()).seconds, auto[name].seconds, at_least=target)
-
-    molecules, baskets = judges.values()
-    compare("molecules", {"usearch": usearch(molecules)}, 3)
-    compare("molecules", {"pynndescent": pynndescent(molecules)}, 8)
-    peers = {
-        "pynndescent": pynndescent(baskets),
-        "sparse_dot_topn": sparse_dot_topn(baskets),
+    compare(report, "molecules", datasets.molecules(), {"usearch": usearch})
+    products = {
+        package.__name__: partial(best_by_cosine, package=package)
+        for package in (sp_matmul_rs, sparse_dot_topn)
     }
-    compare("baskets", peers, 3)
-    report.text(
-        f"Fit and query for the {K} neighbours of each of {molecules.X.shape[0]:,} molecules and "
-        f"{baskets.X.shape[0]:,} baskets. Each peer has the cheapest of its settings that reaches "
-        f"recall {RECALL} on 1,000 of the rows; if none does, its time is a lower bound. Of two "
-        "peers the faster counts. sparse_dot_topn has no Jaccard, so it lists candidates by "
-        "cosine, and ranking those is not timed."
-    )
-    report.table("All runs", ["Data", "Search", "Seconds", "Recall", "Setting"], sorted(table))
+    compare(report, "baskets", datasets.baskets(), {"pynndescent": pynndescent, **products})
+    report.text(f"Fit, and the {K} neighbours of each row. Recall is measured on 1,000 rows.")

@@ -1,7 +1,7 @@
 """SparseHash against 1-bit MinHash
 
 The experiments of Valsesia, Fosson, Ravazzi, Bianchi and Magli, with Reuters in place of their
-New York Times articles. Their timings are in ``long_sketches``, and their genomes in ``genomes``.
+New York Times articles. Their genomes are in ``genome_sketches``.
 """
 
 import warnings
@@ -13,6 +13,7 @@ from scipy import sparse
 
 from benchmarks import datasets
 from benchmarks.harness import Report
+from benchmarks.long_sketches import random_sets, seconds_a_row
 from sklearn_lsh import MinHashTransformer, ShingleVectorizer, SparseHashTransformer, theory
 
 METHODS = ("SparseHash, fast", "SparseHash, direct", "SparseHash, Hamming", "1-bit MinHash")
@@ -78,6 +79,43 @@ def errors(report: Report) -> None:
     report.table("Root mean square error for sets of 230 elements", header, rows)
 
 
+def fast_against_direct(report: Report) -> None:
+    def measure(size: int, n_bits: int, algorithm: str, n_rows: int) -> float:
+        hasher = SparseHashTransformer(n_bits, algorithm=algorithm, encode="packed")
+        return seconds_a_row(hasher, random_sets(n_rows, size), 3)
+
+    scales = 10**4, 10**5, 10**6
+    fast = {(k, m): measure(k, m, "fast", 4 * 10**6 // max(k, m)) for k in scales for m in scales}
+    direct = {
+        (k, m): measure(k, m, "direct", max(10**9 // (k * m), 1))
+        for k, m in fast
+        if k * m <= report.size(10**10, quick=10**8)
+    }
+    report.ratio(
+        "Speed of fast SparseHash over direct",
+        direct[10**4, 10**4],
+        fast[10**4, 10**4],
+        at_least=100,
+        method="One set of 10,000 elements to 10,000 packed bits, at the automatic ``gamma``. "
+        "The direct algorithm runs on MinHash's vectorised kernel.",
+    )
+    report.ratio(
+        "Fast SparseHash, a million over 100,000",
+        fast[10**6, 10**6],
+        fast[10**5, 10**5],
+        at_most=20,
+        manual=False,
+    )
+    report.table(
+        "Milliseconds for one SparseHash sketch (Table 1 of Valsesia et al.)",
+        ["Elements", "Bits", "Fast", "Direct"],
+        [
+            [*shape, 1e3 * seconds, 1e3 * direct[shape] if shape in direct else "not run"]
+            for shape, seconds in fast.items()
+        ],
+    )
+
+
 def similarities(method: str, X: sparse.csr_matrix, n_bits: int, seed: int) -> np.ndarray:
     """Estimate the similarity of all pairs."""
     hasher = SparseHashTransformer(algorithm="direct" if method == METHODS[1] else "fast")
@@ -100,7 +138,7 @@ def retrieval(report: Report, X: sparse.csr_matrix, name: str, title: str) -> No
     true = (both / (sizes[:, None] + sizes - both))[upper]
     wanted = {threshold: np.flatnonzero(true >= threshold - 1e-9) for threshold in (0.5, 0.6)}
     figure, grid = plt.subplots(2, 2, figsize=(8, 6), layout="constrained", sharex=True)
-    rows, n_seeds = {}, report.size(20, quick=1)
+    rows, n_seeds = {}, report.size(10, quick=1)
     for n_bits, line in zip((48, 96), grid, strict=True):
         for method in METHODS:
             counts = np.zeros((3, LEVELS + 1))
@@ -111,26 +149,27 @@ def retrieval(report: Report, X: sparse.csr_matrix, name: str, title: str) -> No
             reported, *right = counts[:, ::-1].cumsum(axis=1)
             for threshold, hits, axes in zip(wanted, right, line, strict=True):
                 precision, recall = hits / np.maximum(reported, 1), hits / hits[-1]
-                at, area = round(LEVELS * (1 - threshold)), np.diff(recall, prepend=0) @ precision
-                key = f"{threshold:g}", n_bits
-                rows.setdefault(key, []).append([*key, method, precision[at], recall[at], area])
+                area = np.diff(recall, prepend=0) @ precision
+                rows.setdefault((f"{threshold:g}", n_bits), []).append(area)
                 axes.plot(recall[reported > 0], precision[reported > 0], label=method)
                 axes.set(title=f"Threshold {threshold}, {n_bits} bits", ylim=(0, 1.02))
     plt.setp(grid[1], xlabel="Recall")
     plt.setp(grid[:, 0], ylabel="Precision")
     grid[1, 1].legend()
     title = f"{title}: {X.shape[0]:,} articles of {sizes.min()} to {sizes.max()} distinct words"
-    header = ["Threshold", "Bits", "Method", "Precision", "Recall", "Average precision"]
-    report.table(title, header, [row for key in sorted(rows) for row in rows[key]])
+    table = [[*key, *rows[key]] for key in sorted(rows)]
+    report.table(f"{title}. Average precision", ["Threshold", "Bits", *METHODS], table)
     report.figure(name, figure, f"{title}.")
 
 
 def run(report: Report) -> None:
     concentration(report)
     errors(report)
+    fast_against_direct(report)
     report.text(
         "Below, each Reuters article is the set of its words, and a pair is reported when its "
-        'estimated similarity reaches the threshold. "Hamming" reads the similarity off the '
+        "estimated similarity reaches a cut-off, which varies along each curve. A pair is right if "
+        'its true similarity reaches the threshold. "Hamming" reads the similarity off the '
         "share of equal bits of the fast sketches, as if all sets had the median size."
     )
     X = ShingleVectorizer(size=1, n_features=2**22).transform(datasets.reuters()[0])

@@ -42,7 +42,7 @@ def run(report: Report) -> None:
         with tempfile.TemporaryDirectory() as cache:
             first = process_seconds(script, cache)
             later = min(process_seconds(script, cache) for _ in range(3))
-            bare = process_seconds("import numba, sklearn.base", cache)
+            bare = min(process_seconds("import numba, sklearn.base", cache) for _ in range(3))
         report.value(f"First run, compiling: {name}", first, unit="s", at_most=20)
         report.value(f"Later runs: {name}", later, unit="s", at_most=3)
     report.text(

@@ -47,9 +47,11 @@ def batches(report, X):
             f"{len(parts):,} batches over one fit: {name}",
             *in_turns([partial(job, parts), partial(job, [rows])], rounds=5),
             at_most=3,
-            method="Batches have 100 rows. Both sides end with a query, which hashes any rows "
-            "that still wait for it.",
         )
+    report.text(
+        "Batches have 100 rows. Both sides end with a query, which hashes any rows that still "
+        "wait for it."
+    )
 
 
 def files(report, index, X):
@@ -105,17 +107,22 @@ def single_queries(report, index, X):
         lambda: [peer.query(minhash) for minhash in sketches],
     ]
     gc.freeze()  # Else each timing would first have to walk through the peer's million keys.
-    ours, theirs, untuned, lookups = np.array(in_turns(jobs, rounds=5)) * 1e6 / len(rows)
-    report.ratio(
-        f"Speed of a single query on {X.shape[0]:,} sets, over datasketch",
-        theirs,
-        ours,
-        unit="µs",
+    ours, theirs, untuned, lookups = np.array(in_turns(jobs, rounds=5)) / len(rows)
+    answers = [indices[0] for _, indices in jobs[0]()], jobs[1]()
+    recalls = [
+        np.mean([row - 1 in own for row, own in zip(chosen, each, strict=True)]) for each in answers
+    ]
+    report.versus(
+        f"One query among {X.shape[0]:,} sets",
+        "datasketch",
+        ours=ours,
+        theirs=theirs,
+        recalls=tuple(recalls),
         at_least=1,
         method=f"From a set of 50 integers to its neighbours within {RADIUS}, both with "
-        f"K={index.K_} and L={index.L_}. We validate, verify and sort. "
-        f"{report.named('datasketch')} copies a prepared MinHash, updates it with no SHA-1 and "
-        "looks it up. To save minutes, its sets that no query is near have random signatures.",
+        f"K={index.K_} and L={index.L_}, and so with the same promise. We validate, verify and "
+        f"sort. {report.named('datasketch')} copies a prepared MinHash, updates it with no SHA-1 "
+        "and looks it up. Its sets that no query is near have random signatures.",
     )
-    report.value("datasketch with its default hash function", untuned, unit="µs")
-    report.value("datasketch's look-up alone, of a set hashed before", lookups, unit="µs")
+    report.value("datasketch with its default hash function", 1e6 * untuned, unit="µs")
+    report.value("datasketch's look-up alone, of a set hashed before", 1e6 * lookups, unit="µs")
