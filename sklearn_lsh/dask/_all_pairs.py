@@ -117,6 +117,6 @@ def _pairs(job: Job, one: _Part, other: _Part) -> Links:
 
 
 def _copies(job: Job, one: _Part, other: _Part) -> Links:
-    prints = (fingerprints(part.rows.to_sparse(), job.runner) for part in (one, other))
-    _, earlier, later = np.intersect1d(*prints, return_indices=True)
+    left, right = (fingerprints(part.rows.to_sparse(), job.runner) for part in (one, other))
+    _, earlier, later = np.intersect1d(left, right, return_indices=True)
     return Links(one.ids[earlier], other.ids[later], np.full(len(later), COPY))

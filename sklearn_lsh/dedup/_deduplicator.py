@@ -10,6 +10,7 @@ from sklearn_lsh._utils.parameters import check_option, check_real
 from sklearn_lsh._utils.validation import validate_rows
 from sklearn_lsh.dedup._collection_search import best_matches
 from sklearn_lsh.dedup._connected_components import LINKAGES
+from sklearn_lsh.dedup._crowd_planning import for_crowds, for_growth
 from sklearn_lsh.dedup._duplicates import Duplicates
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.metrics._base import Metric
@@ -145,7 +146,8 @@ class Deduplicator(GrowingEstimator):
         parameters = self._parameters_for(metric)
         rows = validate_rows(self, X, metric.domain, reset=True, runner=runner.quiet)
         duplicates, distinct = Duplicates.none().with_rows(rows, None, runner)
-        self._start(metric.fitted(rows), distinct, parameters)
+        metric = metric.fitted(rows)
+        self._start(metric, distinct, for_crowds(parameters, metric, [distinct], runner))
         return self._link(duplicates, parameters.request, runner)
 
     @atomic
@@ -182,6 +184,7 @@ class Deduplicator(GrowingEstimator):
         parameters = self._parameters_for(collection.metric)
         duplicates, distinct = self._duplicates.with_rows(rows, collection, runner)
         if len(distinct):
+            parameters = for_growth(parameters, collection, distinct, runner)
             self._keep(collection.add_searched(distinct, parameters, runner))
         return self._link(duplicates, parameters.request, runner)
 

@@ -115,7 +115,9 @@ class Duplicates(NamedTuple):
         """
         leaders, is_kept = self.leaders, self.leaders == np.arange(len(self.leaders))
         copies = np.bincount(self.first)[self.distinct].astype(float)
-        dropped, n_pairs = np.flatnonzero(~is_kept), 0.0
+        # Under connected linkage, the link of a cluster of two is its only pair.
+        is_known = (np.bincount(leaders)[leaders] == 2) & (self.linkage == "connected")
+        dropped, n_pairs = np.flatnonzero(~is_kept & ~is_known), 0.0
 
         def count(links: Links) -> float:
             return float(copies[links.earlier] @ copies[links.later])

@@ -4,18 +4,18 @@ Most buckets are small, and their pairs are verified one by one. In a large buck
 copies of two similar forms meet, an exact search rules out nearly all pairs unseen.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.blocks import SERIAL, even_blocks, weighted_blocks
 from sklearn_lsh._utils.pairs import BUFFER, NO_ROWS, is_among
-from sklearn_lsh._utils.rows import Rows, take_runs
+from sklearn_lsh._utils.rows import Rows, starts_of, take_runs
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.dedup._row_store import Finder, RowStore, Wanted
 from sklearn_lsh.index._coder import Coder
-from sklearn_lsh.index._lsh_tables import MAX_ROWS, Tables, colliding_rows, sort_table, table_keys
+from sklearn_lsh.index._lsh_tables import MAX_ROWS, Tables, table_keys
 from sklearn_lsh.index._plan import Plan
 
 #: A bucket of more rows than this is large.
@@ -26,6 +26,8 @@ _BUILD_PAIRS = 32
 _EXACT_SAVING = 16
 #: The keys that are read at a time.
 _KEYS = 2**22
+#: The entries of the queries that one thread answers at a time.
+_BLOCK_ENTRIES = 2**20
 #: The pairs that are verified before the clusters are first looked at again.
 _FIRST_PAIRS = 2**10
 _ROW, _HALF = np.uint64(MAX_ROWS), np.uint64(32)
@@ -37,17 +39,6 @@ def short_keys(coder: Coder, rows: Rows, n_tables: int) -> np.ndarray:
     for block in coder.blocks(rows):
         keys[:, block] = table_keys(coder.codes(rows[block]), n_tables) >> _HALF
     return keys
-
-
-def colliding(keys: Iterable[np.ndarray]) -> np.ndarray:
-    """List the rows that share a key, given the short keys of one table after another."""
-    marks = np.zeros(0, dtype=bool)
-    for own in keys:
-        marks = marks if len(marks) else np.zeros(len(own), dtype=bool)
-        table = _widened(own) | np.arange(len(own), dtype=np.uint64)
-        sort_table(table)
-        marks[colliding_rows(table)] = True
-    return np.flatnonzero(marks)
 
 
 def _widened(keys: np.ndarray) -> np.ndarray:
@@ -97,13 +88,31 @@ class _Buckets:
     def find(self, queries: np.ndarray, wanted: Wanted) -> Iterator[Links]:
         for block in even_blocks(len(queries), self.step):
             asked = queries[block]
-            keys, is_left = self.keys(asked), np.ones(len(asked), dtype=bool)
-            for group, met in self._crowds(keys):
+            keys = self.keys(asked)
+            lowest, largest = self._large_buckets(keys)
+            few = np.flatnonzero(largest == 0)
+            yield from self._verify_on_threads(asked[few], keys[:, few], wanted)
+            is_left = largest > 0
+            for group, met in self._crowds(keys, lowest, largest):
                 is_left[group] = False
                 yield from self._search_exactly(asked[group], self.rows[met], wanted)
-            yield from self._verify_each(asked[is_left], keys[:, is_left], wanted)
+            yield from self._verify_each(asked[is_left], keys[:, is_left], wanted, self.store)
 
-    def _verify_each(self, asked: np.ndarray, keys: np.ndarray, wanted: Wanted) -> Iterator[Links]:
+    def _verify_on_threads(
+        self, asked: np.ndarray, keys: np.ndarray, wanted: Wanted
+    ) -> Iterator[Links]:
+        """Answer queries whose buckets are all small, so that a block has few candidates."""
+        store = replace(self.store, runner=SERIAL)
+
+        def answer(block: slice) -> Links:
+            return Links.stack(self._verify_each(asked[block], keys[:, block], wanted, store))
+
+        blocks = weighted_blocks(starts_of(store.sizes[asked]), _BLOCK_ENTRIES, 256)
+        return self.store.runner.quiet.stream(answer, blocks, total=len(blocks))
+
+    def _verify_each(
+        self, asked: np.ndarray, keys: np.ndarray, wanted: Wanted, store: RowStore
+    ) -> Iterator[Links]:
         """Verify the candidates in growing parts, as the first few may settle all the others."""
         done, size = 0, _FIRST_PAIRS
         for pairs in self.tables.candidates(np.ascontiguousarray(_widened(keys))):
@@ -112,14 +121,11 @@ class _Buckets:
             while start < len(rows):
                 part = slice(start, start + size)
                 if (keep := wanted(queries[part], rows[part])).any():
-                    yield self.store.verify(queries[part][keep], rows[part][keep])
+                    yield store.verify(queries[part][keep], rows[part][keep])
                 start, size = part.stop, min(4 * size, BUFFER)
 
-    def _crowds(self, keys: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Give the groups of queries that are worth an exact search, and the rows they meet."""
-        if keys.shape[1] < _BUILD_PAIRS:
-            return
-        # Queries are grouped by the lowest row in any of their large buckets.
+    def _large_buckets(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the lowest row in any large bucket of each query, and the largest size or 0."""
         lowest = np.full(keys.shape[1], MAX_ROWS, dtype=np.uint64)
         largest = np.zeros(keys.shape[1], dtype=np.int64)
         for table, large, own in zip(self.tables.entries, self.large, keys, strict=True):
@@ -127,6 +133,12 @@ class _Buckets:
                 starts, ends = bucket_edges(table, own[inside])
                 lowest[inside] = np.minimum(lowest[inside], table[starts] & _ROW)
                 largest[inside] = np.maximum(largest[inside], ends - starts)
+        return lowest, largest
+
+    def _crowds(
+        self, keys: np.ndarray, lowest: np.ndarray, largest: np.ndarray
+    ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Give the groups of queries that are worth an exact search, and the rows they meet."""
         inside = np.flatnonzero(largest)
         inside = inside[np.argsort(lowest[inside], kind="stable")]
         for group in np.split(inside, np.flatnonzero(np.diff(lowest[inside])) + 1):

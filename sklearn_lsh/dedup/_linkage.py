@@ -266,7 +266,7 @@ def _kept(
 
     The kept rows of the first half rid the second half of the crowds that both have.
     """
-    kept = []
+    kept: list[np.ndarray] = []
     for half in np.array_split(rows, 2):
         if kept:
             found.append(best_links(search, half, kept[0]))

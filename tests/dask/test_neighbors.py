@@ -50,7 +50,18 @@ def test_exact_neighbours_equal_those_of_one_machine(client, metric):
     assert (found.algorithm_, found.n_samples_fit_, found.n_features_in_) == ("exact", 300, 40)
 
 
-@pytest.mark.parametrize("metric", EVERY_METRIC, ids=name_of)
+@pytest.mark.parametrize("of", ["query", "row"])
+def test_containment_within_a_radius(of):
+    sets, options = np.sign(X), {"metric": "containment", "metric_params": {"of": of}}
+    found = DaskLSHNeighbors(radius=0.3, **options).fit(csr_blocks(sets, SIZES))
+    sizes = np.maximum(sets.sum(axis=1)[:, None] if of == "query" else sets.sum(axis=1), 1)
+    is_within = 10 * (sets @ sets.T) >= 7 * sizes
+    assert_array_equal(found.radius_neighbors_graph(sets).toarray(), is_within)
+
+
+@pytest.mark.parametrize(
+    "metric", [each for each in EVERY_METRIC if name_of(each) != "containment"], ids=name_of
+)
 def test_sketches_reach_the_recall_with_exact_distances(metric):
     data = counts(1700, n_centres=100)
     rows, queries = data[:1500], data[1500:]

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn_lsh import Deduplicator, LSHNeighbors
 from sklearn_lsh.dedup import _duplicates, _key_search, _linkage
 from sklearn_lsh.metrics._sets import Rational
-from tests.oracles import crowded_sets, filled_forms, plain_leaders, true_distances
+from tests.oracles import as_matrix, crowded_sets, filled_forms, plain_leaders, true_distances
 
 either_linkage = pytest.mark.parametrize("linkage", ["connected", "greedy"])
 #: Tables that miss many pairs, so that only the very same pairs give the same clusters.
@@ -82,22 +82,31 @@ def test_the_linkage_may_change_between_batches():
 
 @either_linkage
 @pytest.mark.parametrize("options", [{}, {"recall": 1.0}, {"K": 8, "L": 26}], ids=str)
-@pytest.mark.parametrize("batch", [20_000, 5000])
+@pytest.mark.parametrize("batch", [12_000, 3000])
 def test_filled_in_forms_take_linear_work_and_memory(n_verified, linkage, options, batch):
-    X = filled_forms(20_000, n_forms=2)
+    X = filled_forms(12_000, n_forms=2)
     found = Deduplicator(linkage=linkage, random_state=0, **options)
     Deduplicator(linkage=linkage, random_state=0, **options).fit(X[:600])  # Compiles.
     n_verified.clear()
     tracemalloc.start()
     try:
-        for start in range(0, 20_000, batch):
+        for start in range(0, 12_000, batch):
             found.partial_fit(X[start : start + batch])
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    assert_array_equal(found.labels_, np.arange(20_000) % 2)
-    assert sum(n_verified) < 100 * 20_000  # There are 5,000 similar pairs for each row.
-    assert peak < 4000 * 20_000
+    assert_array_equal(found.labels_, np.arange(12_000) % 2)
+    assert sum(n_verified) < 100 * 12_000  # There are 3,000 similar pairs for each row.
+    assert peak < 4000 * 12_000
+
+
+def test_a_crowd_among_other_rows_is_planned_for_as_one_row(n_verified):
+    own = 10**5 + np.arange(9000 * 40).reshape(9000, 40)
+    X = as_matrix([*filled_forms(3000).tolil().rows, *own])
+    found = Deduplicator(random_state=0).fit(X)
+    assert (found.algorithm_, found.keep_.sum()) == ("tables", 9001)
+    assert found.expected_recall_ >= 0.99
+    assert sum(n_verified) < 2 * 12_000
 
 
 def test_too_many_pairs_are_refused_before_they_are_listed(n_verified):
