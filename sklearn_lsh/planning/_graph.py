@@ -14,17 +14,16 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index.graph._cells import Carving
+from sklearn_lsh.index.graph._cells import Carving, nearest_leaders
 from sklearn_lsh.index.graph._folded_sets import SetFolder
 from sklearn_lsh.index.graph._graph import TURNS, Graph
 from sklearn_lsh.index.graph._join import Codes, Encoder
 from sklearn_lsh.index.graph._lists import MAX_ROWS, STEP
 from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.metrics._base import Metric, OverlapMetric, Points
-from sklearn_lsh.metrics._divergences import Divergence, Hellinger
 from sklearn_lsh.metrics._embedding import EUCLIDEAN
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
-from sklearn_lsh.planning._graph_sample import GraphSample, sample_size
+from sklearn_lsh.planning._graph_sample import GraphSample, is_only_bounded, sample_size
 
 #: With fewer rows, or a search of fewer steps in all, a graph would not repay its compilation.
 _LEAST_ROWS, _LEAST_STEPS = 10_000, 5e8
@@ -32,8 +31,12 @@ _MOST_NEIGHBOURS = 256
 #: Forecasts are rough, so a graph must win by this much.
 _BONUS = 1.15
 _CELL_STEPS, _CELL_SIZES = 1000, (128, 512)
-#: The whole work, in carvings, for each round that the sample's flat cells would need.
+#: The pilot has one leader in so many rows.
+_PILOT_CELL = 64
+#: The whole work, in carvings, for each round that the pilot's cells would need.
 _CARVINGS = 1.25
+#: The pilot of an easy job misses less than this.
+_EASY = 0.1
 #: A job of so many carvings gets lists of this length.
 _HARD, _LONG_LIST = 4.0, 32
 #: The widest descent at first, and at last. Its work grows with the square.
@@ -71,13 +74,14 @@ def own_neighbours(
     carve_cost, budget = carving.cost(codes, n_rows), rival / _BONUS - _fixed_cost(index, k, recall)
     if carve_cost > budget:
         return None
-    sample = GraphSample(index, k, recall, seed, runner)
-    encoder = encoder.suited_to(*sample.farthest_pairs())
-    n_carvings = _CARVINGS * _rounds(1 - sample.share_in_cells(encoder), 0.8 * (1 - recall))
+    encoder, missed = _pilot(index, encoder, probes[:: 2 + k // 32], k, seed)
+    n_carvings = _CARVINGS * _rounds(missed, 0.8 * (1 - recall))
     if n_carvings * carve_cost > budget:
         return None
-    # Longer lists slow an easy job down, but the descent stalls without them on a hard one.
+    # More cells and longer lists slow an easy job down, but on a hard one the descent needs them.
+    carving = carving if missed < _EASY else carving._replace(fanouts=(4, 2))
     length = max(length, _LONG_LIST) if n_carvings > _HARD else length
+    sample = GraphSample(index, encoder, k, recall, seed, runner)
     graph = Graph(encoder, n_rows, length, seed, runner)
     finish = _query_steps(index, queries, k) if parts else rival
     outcome = _refine(graph, sample, carving, length, rival * n_rows, finish * n_rows)
@@ -94,6 +98,23 @@ def _query_steps(index: Index, queries: Points, k: int) -> float:
     return float(steps + (exact_share and exact_share * index.exact.method.steps(queries, request)))
 
 
+def _pilot(
+    index: Index, encoder: Encoder, rows: np.ndarray, k: int, seed: int
+) -> tuple[Encoder, float]:
+    """Ask the index for a few rows' neighbours, and learn from them how hard the job is.
+
+    Give an encoder that tells them apart, and the share that one level of small cells misses.
+    """
+    found = index.search_block(index.points[rows], Request(k))
+    others = found.pairs.rows.reshape(-1, k)[:, 1:]
+    is_apart = found.distances.reshape(-1, k)[:, 1:] > 0
+    encoder = encoder.suited_to(rows[is_apart[:, -1]], others[is_apart[:, -1], -1])
+    leaders = choose_rows(seed, "pilot leaders", len(index), len(index) // _PILOT_CELL + STEP)
+    cells = nearest_leaders(encoder, np.column_stack([rows, others]), leaders)
+    have_met = (cells[:, :1, :, None] == cells[:, 1:, None, :]).any(axis=(2, 3))
+    return encoder, float((is_apart & ~have_met).mean())
+
+
 def _encoder(index: Index, probes: np.ndarray) -> Encoder:
     metric, points = index.metric, index.points
     if isinstance(metric, OverlapMetric):
@@ -105,8 +126,8 @@ def _encoder(index: Index, probes: np.ndarray) -> Encoder:
 
 def _list_length(index: Index, k: int, recall: float) -> int:
     """Leave room beyond k, the more if the gaps only approximate the metric."""
-    is_bounded = isinstance(index.metric, Divergence) and not isinstance(index.metric, Hellinger)
-    length = max(2 * k if is_bounded else k + k // 4, _FIRST_WIDTH if recall < 0.97 else 24)
+    length = 2 * k if is_only_bounded(index.metric) else k + k // 4
+    length = max(length, _FIRST_WIDTH if recall < 0.97 else 24)
     return length + -length % STEP
 
 
@@ -119,7 +140,7 @@ def _carving(codes: Codes, length: int) -> Carving:
 def _fixed_cost(index: Index, k: int, recall: float) -> float:
     """Count the steps for each row of coding and ordering, of verifying, and of the sample."""
     size, pair_cost = index.points.rows.mean_size, index.metric.pair_cost(index.points)
-    scan = 0.03 * size + 1 if isinstance(index.metric, EmbeddedMetric) else 0.5
+    scan = 0.012 * size + 2 if isinstance(index.metric, EmbeddedMetric) else 0.5
     return 1500 + 5 * size + k * pair_cost + sample_size(k, recall) * scan
 
 
@@ -184,7 +205,7 @@ def _answers(index: Index, graph: Graph, k: int, count: int, cut: float, runner:
         keep(own, verify(index.metric, queries, index.points, pairs, request, screen))
         is_left[own] = (gaps < graph.resolution) & (distances[own, -1] > 0)
 
-    size = min(2**15 / count, 2**19 / (index.points.rows.mean_size + 1))
+    size = min(2**15 / count, 2**18 / (index.points.rows.mean_size + 1))
     runner.map(measure, even_blocks(n_rows, size), "Measuring")
     left = np.flatnonzero(is_left)
     for block in even_blocks(len(left), 2**14):

@@ -8,19 +8,25 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._answers import Answers, Request, verify
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index.graph._cells import nearest_leaders
 from sklearn_lsh.index.graph._graph import Graph
 from sklearn_lsh.index.graph._join import Encoder
-from sklearn_lsh.index.graph._lists import STEP
+from sklearn_lsh.index.graph._lists import STEP, VACANT, gaps_of, rows_of
+from sklearn_lsh.index.graph._quantised import Quantiser
+from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._divergences import Divergence, Hellinger
 
 #: The standard errors to spare. The sample is asked many times, so one or two would be too few.
 _MARGIN = 2.0
 #: Verifying fewer candidates may use up this share of the misses that the recall allows.
 _THRIFT = 0.05
-#: The forecast places about this many rows, among leaders of whom there is one in so many rows.
-_N_PILOTS, _PILOT_CELL = 1400, 64
+_BLOCK = 192
+
+
+def is_only_bounded(metric: Metric) -> bool:
+    """Tell whether gaps follow a distance that merely bounds the metric."""
+    return isinstance(metric, Divergence) and not isinstance(metric, Hellinger)
 
 
 def sample_size(k: int, recall: float) -> int:
@@ -46,38 +52,45 @@ class Check(NamedTuple):
 class GraphSample:
     """Random rows and their ``k`` nearest, themselves included."""
 
-    def __init__(self, index: Index, k: int, recall: float, seed: int, runner: Runner) -> None:
-        self._index, self._k, self._recall, self._seed = index, k, recall, seed
+    def __init__(
+        self, index: Index, encoder: Encoder, k: int, recall: float, seed: int, runner: Runner
+    ) -> None:
+        self._index, self._k, self._recall, self._runner = index, k, recall, runner
         self._rows = choose_rows(seed, "graph sample", len(index), sample_size(k, recall))
-        self._points, self._runner = index.points[self._rows], runner
-        self._truth = self._search(index.exactly())
-        self._true = self._truth.distances.reshape(-1, k)
+        self._true, is_open = np.empty((len(self._rows), k)), np.ones(len(self._rows), bool)
+        if isinstance(encoder, Quantiser) and not is_only_bounded(index.metric):
+            self._true, is_open = self._scan(encoder)
+        if is_open.any():
+            self._true[is_open] = self._search(index.exactly(), self._rows[is_open])
+        self._points = index.points[self._rows]
 
-    def _search(self, index: Index) -> Answers:
+    def _search(self, index: Index, rows: np.ndarray) -> np.ndarray:
         parts = self._runner.map(
-            lambda block: index.search_block(self._points[block], Request(self._k)),
-            even_blocks(len(self._rows), 192),
+            lambda block: index.search_block(index.points[rows[block]], Request(self._k)),
+            even_blocks(len(rows), _BLOCK),
             "Sampling",
         )
-        return Answers.stack(parts)
+        return Answers.stack(parts).distances.reshape(-1, self._k)
 
-    def farthest_pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        """Give the rows that are not at 0 from their last neighbour, and that neighbour."""
-        is_apart = self._true[:, -1] > 0
-        return self._rows[is_apart], self._truth.pairs.rows[self._k - 1 :: self._k][is_apart]
+    def _scan(self, encoder: Quantiser) -> tuple[np.ndarray, np.ndarray]:
+        """Give the true distances by way of all the codes, which is faster than the exact search.
 
-    def share_in_cells(self, encoder: Encoder) -> float:
-        """Forecast, with no graph, how hard the job is.
-
-        Give the share of true neighbours that meet in one level of small cells.
+        Also mark the rows for which a true neighbour may lie beyond those that were measured.
         """
-        step = max(len(self._rows) * self._k // _N_PILOTS, 1)
-        rows, others = self._rows[::step], self._truth.pairs.rows.reshape(-1, self._k)[::step, 1:]
-        n_rows = len(self._index)
-        leaders = choose_rows(self._seed, "pilot leaders", n_rows, n_rows // _PILOT_CELL + STEP)
-        cells = nearest_leaders(encoder, np.column_stack([rows, others]), leaders)
-        have_met = (cells[:, :1, :, None] == cells[:, 1:, None, :]).any(axis=(2, 3))
-        return float((have_met | (self._true[::step, 1:] == 0)).mean())
+        metric, points, length = self._index.metric, self._index.points, STEP * (self._k + 4)
+        codes = encoder.encode(np.arange(len(points)), self._runner)[0]
+        rows, everything = self._rows.astype(np.int32), np.arange(len(points), dtype=np.int32)
+        nearest = np.full((len(rows), length), VACANT)
+
+        def rank(block: slice) -> np.ndarray:
+            codes.rank(rows[block], everything, nearest[block])
+            found = rows_of(nearest[block])
+            pairs = Pairs(np.arange(len(found) + 1) * length, found.ravel())
+            return verify(metric, points[rows[block]], points, pairs, Request(self._k)).distances
+
+        parts = self._runner.map(rank, even_blocks(len(rows), _BLOCK / 2), "Sampling")
+        true = np.concatenate(parts).reshape(-1, self._k)
+        return true, gaps_of(nearest[:, -1]) <= encoder.largest_gaps(metric.reach(true[:, -1]))
 
     def _recalls(self, found: np.ndarray) -> np.ndarray:
         """Give each row's recall for each number of its first candidates, from their distances.
@@ -94,7 +107,7 @@ class GraphSample:
     def _planned_recalls(self) -> np.ndarray:
         if self._index.method is None:
             return np.ones(len(self._rows))
-        return self._recalls(self._search(self._index).distances.reshape(-1, self._k))[:, -1]
+        return self._recalls(self._search(self._index, self._rows))[:, -1]
 
     def _margin(self, recalls: np.ndarray) -> float:
         return _MARGIN * float(recalls.std()) / np.sqrt(len(recalls))

@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.planning import _graph
+from sklearn_lsh.planning._graph_sample import GraphSample
 
 N_ROWS = 4000
 #: The rows that are checked.
@@ -176,6 +178,15 @@ def test_search_stats_measure_the_graph(built):
 def test_a_chosen_method_is_obeyed(parameters, built):
     LSHNeighbors(random_state=0, **parameters).fit(sets()).kneighbors()
     assert not built
+
+
+@pytest.mark.parametrize("shape", ["plain", "tight clusters", "outliers", "grid", "mostly zeros"])
+@pytest.mark.parametrize("dtype", [np.int8, np.int16])
+def test_the_sample_knows_the_true_neighbours_whatever_the_codes(shape, dtype):
+    X = vectors(shape)
+    index = LSHNeighbors(metric="euclidean").fit(X)._collection.segments[0].index()
+    sample = GraphSample(index, Quantiser(X, SOME, dtype), 6, 0.95, 0, SERIAL)
+    np.testing.assert_allclose(sample._true, np.sort(cdist(X[sample._rows], X))[:, :6], rtol=1e-9)
 
 
 def test_a_cheaper_index_is_left_to_search(monkeypatch):

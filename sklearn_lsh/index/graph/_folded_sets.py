@@ -4,6 +4,7 @@ A panel has, for each slot, one byte for each of its rows. Adding up the slots o
 then counts that row's overlap with the whole panel.
 """
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -128,7 +129,7 @@ class FoldedSets(Codes):
     """The slots of each row, in uint16."""
 
     def __init__(self, arrays: _Arrays, n_slots: int) -> None:
-        self._arrays, self._n_slots = arrays, n_slots
+        self._arrays, self._n_slots, self._local = arrays, n_slots, threading.local()
         size = len(arrays.slots) / len(arrays.sizes)
         self.pair_cost, self.pass_cost, self.panel_cost = 1.0, 40 + 1.3 * size, 10 + 3 * size
 
@@ -145,8 +146,11 @@ class FoldedSets(Codes):
         _rank(self._arrays, rows, leaders, nearest, self._scratch())
 
     def _scratch(self) -> Scratch:
-        panel = aligned_zeros(((self._n_slots + 1) * PANEL // 8,)).view(np.uint8)
-        return Scratch.around(panel, np.float32)
+        """Give this thread's panel, which can take megabytes, and which every use leaves empty."""
+        if not hasattr(self._local, "scratch"):
+            panel = aligned_zeros(((self._n_slots + 1) * PANEL // 8,)).view(np.uint8)
+            self._local.scratch = Scratch.around(panel, np.float32)
+        return self._local.scratch
 
 
 class SetFolder(Encoder):

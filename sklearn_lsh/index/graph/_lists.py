@@ -42,19 +42,19 @@ def rows_of(entries: np.ndarray) -> np.ndarray:
     return entries >> _TIME_BITS & MAX_ROWS
 
 
-row_of = inline(rows_of)
+def gaps_of(entries: np.ndarray) -> np.ndarray:
+    """Give the gaps of entries."""
+    return entries >> 32
+
+
+#: The same for one entry, inside a kernel.
+row_of, gap_of = inline(rows_of), inline(gaps_of)
 
 
 @inline
 def entry_of(gap: int, row: int, time: int) -> int:
     """Pack an entry."""
     return np.int64(gap) << 32 | np.int64(row) << _TIME_BITS | time
-
-
-@inline
-def gap_of(entry: int) -> int:
-    """Give an entry's gap."""
-    return entry >> 32
 
 
 @inline
@@ -75,10 +75,11 @@ def insert(entries: np.ndarray, owner: int, entry: int) -> None:
     first = owner * length
     new = simd.splat(entry, simd.load(entries, first, STEP))
     for at in range(first + length - STEP, first, -STEP):
-        shifted = signed_maximum(simd.load(entries, at - 1, STEP), new)
-        simd.store(entries, at, simd.signed_minimum(simd.load(entries, at, STEP), shifted))
+        # With the minimum outside, LLVM would make a masked store, which is slow on some chips.
+        kept = simd.signed_minimum(simd.load(entries, at, STEP), new)
+        simd.store(entries, at, signed_maximum(simd.load(entries, at - 1, STEP), kept))
     for at in range(STEP - 1, 0, -1):
-        entries[owner, at] = min(entries[owner, at], max(entries[owner, at - 1], entry))
+        entries[owner, at] = max(entries[owner, at - 1], min(entries[owner, at], entry))
     entries[owner, 0] = min(entries[owner, 0], entry)
 
 

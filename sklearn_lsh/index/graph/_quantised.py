@@ -200,6 +200,14 @@ class Quantiser(Encoder):
             return self
         return type(self)(self._values, self._sample, np.int16)
 
+    def largest_gaps(self, distances: np.ndarray) -> np.ndarray:
+        """Bound the gaps of rows so far apart, with a wide margin for the noise of rounding.
+
+        Clipping and shrinking only bring rows closer.
+        """
+        with np.errstate(over="ignore"):
+            return np.square(self._scale * distances + 4) + self._values.shape[1] / 3
+
     def encode(self, rows: np.ndarray, runner: Runner = SERIAL) -> tuple[Codes, np.ndarray]:
         """Give the codes of some rows, and mark the outliers that their codes misplace."""
         n_features, step = self._values.shape[1], BLOCK // np.dtype(self._dtype).itemsize
