@@ -87,7 +87,7 @@ def interleave(typer: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
             return builder.shuffle_vector(left, right, mask)
 
         n = a.lanes
-        halves = pick(*args[:2], [*range(2 * n)]), pick(*args[2:], [*range(2 * n)])
+        halves = pick(args[0], args[1], [*range(2 * n)]), pick(args[2], args[3], [*range(2 * n)])
         return pick(*halves, [part * n + lane for lane in range(n) for part in range(4)])
 
     return _Vector(a.dtype, 4 * a.lanes)(a, a, a, a), emit

@@ -177,7 +177,7 @@ def split_recall(recall: float, filtered: bool) -> tuple[float, float]:
 
 def table_recalls(
     coder: Coder, metric: Metric, queries: Rows, distances: np.ndarray, K: Any, L: Any
-) -> np.ndarray:
+) -> Any:
     """Give each query's expected recall, at worst, from the sorted distances of its neighbours.
 
     A few of them stand for the nearer ones. The result has a row for each K and L, if many.

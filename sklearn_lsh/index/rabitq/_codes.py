@@ -51,7 +51,7 @@ def quantise(
             signed += -centre[i] if residual[i] <= 0 else centre[i]
             # The bits of floats order as they do, and only a maximum of integers vectorises.
             top = max(top, np.float32(abs(residual[i])).view(np.int32))
-        step = np.float32(max(np.int32(top).view(np.float32), 1e-30) / 127)
+        step = np.float32(max(float(np.int32(top).view(np.float32)), 1e-30) / 127)
         inverse, product = one / step, zero
         for i in range(len(residual)):
             rounded = np.rint(residual[i] * inverse)

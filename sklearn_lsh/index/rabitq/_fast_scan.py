@@ -69,9 +69,10 @@ class Scratch(NamedTuple):
     def make(cls, width: int, n_rows: int, k: int) -> "Scratch":
         """Allocate it."""
         patterns = (2 * (np.arange(16) >> np.arange(4)[:, None] & 1) - 1).astype(np.float32)
-        heap = np.empty(k), np.empty(k, np.int64)
-        passed = np.empty(n_rows, np.int64), *np.empty((2, n_rows), np.float32)
-        return cls(np.empty(4 * width, np.uint8), patterns, *heap, *passed, np.empty(BUNDLE, "f"))
+        tables, lanes = np.empty(4 * width, np.uint8), np.empty(BUNDLE, np.float32)
+        heap, heap_rows = np.empty(k), np.empty(k, np.int64)
+        slots, (bounds, squares) = np.empty(n_rows, np.int64), np.empty((2, n_rows), np.float32)
+        return cls(tables, patterns, heap, heap_rows, slots, bounds, squares, lanes)
 
 
 @template

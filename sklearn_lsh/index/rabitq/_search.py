@@ -195,8 +195,8 @@ class IVFRaBitQ(HashedMethod):
             limits *= self._tightness(first, squares, lower)
         again = np.flatnonzero((limits > scan.limits * 1.001 + 1e-9) & ~given_up)
         if len(again):
-            arrays = scan.queries, scan.squares, planes, limits
-            scan = Scan(*(a[again] for a in arrays), 0, scan.z, scan.most, scan.counts[again])
+            scan = scan._replace(margins=planes, limits=limits, k=0)
+            scan = Scan._make(part[again] if np.ndim(part) else part for part in scan)
             done = 0
             for found, _ in self._run(scan):
                 pairs = spread(found, again[done : done + found.n_queries], n_queries)
