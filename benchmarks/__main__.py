@@ -32,12 +32,10 @@ def discover(folder: Path = HERE) -> dict[str, str]:
     return found
 
 
-def child_environment(options: argparse.Namespace) -> dict[str, str]:
+def child_environment() -> dict[str, str]:
     environment = {name: value for name, value in os.environ.items() if name not in _BLAS_OVERRIDES}
     environment |= {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS}
     environment |= {"VECLIB_MAXIMUM_THREADS": "1", "MPLBACKEND": "Agg"}
-    environment[FOLDER_VARIABLE] = str(options.data.resolve())
-    environment[CPU_TIME_VARIABLE] = "1" if options.cpu_time else ""
     return environment
 
 
@@ -67,7 +65,7 @@ def run_here(name: str, title: str, options: argparse.Namespace) -> None:
 def run_apart(name: str, options: argparse.Namespace) -> bool:
     command = [sys.executable, "-m", "benchmarks", "--here", "--out", str(options.out), name]
     command += ["--quick"] * options.quick + ["--cpu-time"] * options.cpu_time
-    return subprocess.run(command, env=child_environment(options), cwd=HERE.parent).returncode == 0
+    return subprocess.run(command, env=child_environment(), cwd=HERE.parent).returncode == 0
 
 
 def parse_arguments(titles: dict[str, str]) -> argparse.Namespace:
@@ -98,8 +96,9 @@ def main() -> int:
     titles = discover()
     options = parse_arguments(titles)
     options.out.mkdir(parents=True, exist_ok=True)
+    os.environ[FOLDER_VARIABLE] = str(options.data.resolve())
+    os.environ[CPU_TIME_VARIABLE] = "1" if options.cpu_time else ""
     if options.here:
-        os.environ.update(child_environment(options))
         for name in options.names or titles:
             run_here(name, titles[name], options)
         headline.publish(options.out)

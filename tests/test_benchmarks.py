@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from benchmarks import exact_sets, headline, pages
 from benchmarks.__main__ import discover
-from benchmarks.harness import Report, knn_recall, pair_recall, peak_memory, timed
+from benchmarks.harness import Report, Trial, fastest, knn_recall, pair_recall, peak_memory, timed
 from benchmarks.report import load
 from sklearn_lsh.metrics import pairwise_distances
 from tests.oracles import skewed_sets
@@ -24,6 +24,11 @@ def test_the_warm_up_is_not_among_the_timed_runs():
     calls = []
     timing = timed(lambda: calls.append("job") or len(calls), warm_up=lambda: calls.append("warm"))
     assert (calls, timing.result) == (["warm", "job", "job", "job"], 4)
+
+
+def test_a_peer_gets_its_fastest_setting_that_reaches_the_recall():
+    trials = [Trial(1, 0.9, "short"), Trial(3, 0.99, "slow"), Trial(2, 0.95, "enough")]
+    assert [fastest(trials, recall).setting for recall in (0.95, 0.999)] == ["enough", "slow"]
 
 
 def test_peak_memory_sees_what_was_freed_again():
@@ -97,6 +102,13 @@ def test_the_chart_has_a_bar_for_each_job(results, tmp_path):
 def test_results_that_are_not_there_yet_are_no_error(tmp_path):
     headline.publish(tmp_path / "absent")
     assert pages.overview({}) == headline.markdown({}).strip() == headline.NO_RESULTS
+
+
+def test_the_readme_agrees_with_the_results():
+    results, readme = load(headline.RESULTS), headline.README.read_text("utf-8")
+    assert readme == headline.with_results(readme, results), "Run python -m benchmarks.headline"
+    assert [name for name, result in results.items() if result["quick"]] == []
+    assert results.keys() <= discover().keys()
 
 
 def test_only_modules_with_a_run_function_are_benchmarks(tmp_path):
