@@ -26,7 +26,7 @@ def _parameter_names(cls: Any) -> list[str]:
 
 
 def _is_learnt(name: str) -> bool:
-    return name == "_seed" or (name.endswith("_") and not name.startswith("_"))
+    return name in ("_seed", "_rounds_times") or (name.endswith("_") and not name.startswith("_"))
 
 
 class Estimator(CallbackSupportMixin, BaseEstimator):

@@ -122,6 +122,9 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
     array([[0.693, 0.693]])
     """
 
+    #: Format 1 cut the times of NumPy and polars to microseconds, and its mappings still do.
+    _rounds_times = False
+
     def __init__(
         self,
         n_categories: int = 32,
@@ -189,6 +192,7 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
                     smoothing=smoothing,
                 )
             )
+        self.__dict__.pop("_rounds_times", None)
         self.mapping_ = [column.mapping for column in results]
         self.n_categories_ = np.array([column.n_categories for column in results])
         self.unseen_codes_ = np.array([column.unseen_code for column in results])
@@ -223,7 +227,7 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
         check_is_fitted(self)
         coded, changes = [], []
         for j, (values, numbers) in enumerate(read_columns(self, X, reset=False)):
-            codes = look_up(self.mapping_[j], values)
+            codes = look_up(self.mapping_[j], values, self._rounds_times)
             # With one category, every value gets the same code, seen or not.
             if (is_new := codes < 0).any() and self.n_categories_[j] > 1:
                 name = getattr(self, "feature_names_in_", range(self.n_features_in_))[j]
@@ -237,6 +241,12 @@ class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
                 "spelling that it had, with dtype= in read_csv for instance, or fit again."
             )
         return np.column_stack(coded)
+
+    @classmethod
+    def _upgrade(cls, version: int, state: dict[str, Any]) -> dict[str, Any]:
+        if version > 1 or "mapping_" not in state["fitted"]:
+            return state
+        return state | {"fitted": state["fitted"] | {"_rounds_times": True}}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -15,12 +15,21 @@ _MANY_ROWS = 10
 _FEW_VALUES = 1000
 
 
-def look_up(mapping: dict[Any, int], values: list[Any]) -> np.ndarray:
-    """Give the code of each value, or -1."""
+def look_up(mapping: dict[Any, int], values: list[Any], is_rounded: bool) -> np.ndarray:
+    """Give the code of each value, or -1. The mapping's times may be rounded to microseconds."""
     if not set(map(type, values)) <= {str, int, float, bool, type(None)}:
         mapping = {key_of(value): code for value, code in mapping.items()}
         values = list(map(key_of, values))
+        if is_rounded:
+            values = [key if key in mapping else _rounded(key) for key in values]
     return np.array([mapping.get(value, -1) for value in values], dtype=np.int64)
+
+
+def _rounded(key: Any) -> Any:
+    is_time = (
+        type(key) is tuple and len(key) == 2 and key[0] in (dt.date, dt.timedelta, dt.timezone)
+    )
+    return (key[0], key[1] // 1000 * 1000) if is_time else key
 
 
 def _kind(value: Any) -> str:

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.stats import entropy
 from sklearn.metrics import adjusted_rand_score, mutual_info_score, roc_auc_score
 
-from sklearn_lsh import CategoryCompressor
+from sklearn_lsh import CategoryCompressor, load, save
 from tests.joint_counts import as_column, textbook_losses, word_table
 
 
@@ -225,3 +225,15 @@ def test_bad_parameters_are_named():
 def test_verbose_shows_the_rounds(capsys):
     trusting(2, verbose=True).fit(*as_column(word_table(30, 2)))
     assert "Merging" in capsys.readouterr().err
+
+
+def test_a_compressor_of_format_1_still_knows_its_nanoseconds(tmp_path):
+    times = np.array([1_500, 2_500] * 20, dtype="datetime64[ns]")[:, None]
+    fitted = CategoryCompressor(2).fit(times.astype("datetime64[us]"), [0, 1] * 20)
+    old = CategoryCompressor.__new__(CategoryCompressor)
+    old.__setstate__(fitted.__getstate__() | {"version": 1})
+    save(old, tmp_path / "again")
+    assert load(tmp_path / "again").transform(times[:2]).ravel().tolist() == [0, 1]
+    old.fit(times.astype("datetime64[us]"), [0, 1] * 20)
+    with pytest.warns(UserWarning, match="fit did not see"):
+        old.transform(times)

@@ -21,6 +21,7 @@ def forms():
     """Give unfitted estimators that between them reach every kind of stored state."""
     search = [
         {"metric": "jensenshannon", "algorithm": "sketch"},
+        {"metric": "dice", "algorithm": "sketch"},
         {"metric": "euclidean", "algorithm": "tables"},
         {"metric": "gjs", "metric_params": {"weight": 0.3}},
         {"hasher": lsh.SparseHashTransformer(), "K": 4, "L": 6},
@@ -28,6 +29,7 @@ def forms():
     return [
         *public_estimators(),
         *(lsh.ShingleVectorizer(analyzer) for analyzer in ("char", "dna", "tokens")),
+        *(lsh.ShingleVectorizer(analyzer) for analyzer in ("multilingual", "protein")),
         lsh.MinHashTransformer(n_bits=3, encode="packed", random_state=0),
         *(lsh.LSHNeighbors(**settings, random_state=0) for settings in search),
     ]
