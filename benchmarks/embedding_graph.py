@@ -3,14 +3,10 @@
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks._whole_graph import compare
+from benchmarks._whole_graph import Contest
 from benchmarks.harness import Report
 
-SETTINGS = (
-    {"n_neighbors": 14, "n_trees": 8},
-    {"n_neighbors": 16, "n_trees": 4, "delta": 0.02},
-    {"n_neighbors": 20, "n_trees": 4, "n_iters": 4},
-)
+SETTINGS = ((15, 8, 0.02), (16, 8, 0.01), (20, 4, 0.05), (24, 8, 0.01))
 REPEATS = 2
 
 
@@ -20,5 +16,6 @@ def run(report: Report) -> None:
     def distances(rows: np.ndarray, found: np.ndarray) -> np.ndarray:
         return np.square(X[found] - X[rows, None].astype(float)).sum(axis=2) / 2
 
+    contest = Contest(report, "embeddings", X, "cosine", distances, REPEATS)
     # The rows have length 1, so the peer may use its fastest metric.
-    compare(report, X, "cosine", distances, (X, "euclidean", SETTINGS), 2, REPEATS)
+    contest.record("pynndescent", contest.pynndescent(X, "euclidean", SETTINGS), at_least=2)

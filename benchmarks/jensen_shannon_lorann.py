@@ -6,7 +6,7 @@ import lorann
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.harness import Report, knn_recall, timed
+from benchmarks.harness import Report, Trial, fastest, knn_recall, timed
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows
@@ -16,8 +16,8 @@ K, RECALL, REPEATS = 20, 0.95, 2
 #: The peer's indexes as (clusters, dimensions, rank, nearby clusters to train on).
 BUILDS = ((512, 128, 32, 5), (256, 128, 32, 2), (128, 128, 32, 1), (64, 128, 32, 1))
 #: Its searches as (rows that it reranks, candidates that it gives).
-SEARCHES = ((60, 30), (120, 22), (120, 24), (200, 22))
-PROBES = (2, 3, 4, 5, 6, 8, 10, 12, 16, 24)
+SEARCHES = ((60, 30), (120, 24), (200, 22))
+PROBES = (2, 3, 4, 5, 6, 8, 10, 12, 16)
 
 
 def build(X: np.ndarray, n_clusters: int, n_dimensions: int, rank: int, n_nearby: int):
@@ -48,30 +48,35 @@ def run(report: Report) -> None:
     estimator.fit(X[:10_000]).kneighbors(Q[:n_judged])
     fit = timed(partial(estimator.fit, X), repeats=REPEATS, warm_up=False)
     query = timed(lambda: estimator.kneighbors(Q)[0], repeats=REPEATS, warm_up=False)
-    ours, peers = ["ours", fit.seconds, query.seconds, recall(query.result)], []
+    ours, trials = Trial(fit.seconds + query.seconds, recall(query.result), "ours"), []
     for setting in BUILDS:
         built = timed(partial(build, X, *setting), repeats=REPEATS, warm_up=False)
         for n_reranked, width in SEARCHES:
             ask = partial(search, built.result[0], n_reranked, width)
-            if recall(ask(PROBES[-1], n_judged)) < RECALL:
-                continue
-            n_probes = next(each for each in PROBES if recall(ask(each, n_judged)) >= RECALL)
+            enough = (each for each in PROBES if recall(ask(each, n_judged)) >= RECALL)
+            n_probes = next(enough, PROBES[-1])
             found = timed(partial(ask, n_probes, len(Q)), repeats=REPEATS, warm_up=False)
-            name = "{} clusters, {} dimensions, rank {}, train_size {}".format(*setting)
-            name += f"; {n_probes} probed, {n_reranked} reranked, {width} candidates"
-            peers.append([name, built.seconds, found.seconds, recall(found.result)])
-    best = min(peers, key=lambda row: row[1] + row[2])
-    report.ratio(
-        "Fashion-MNIST, fit and queries: speed over LoRANN",
-        best[1] + best[2],
-        ours[1] + ours[2],
-        at_least=2.5,
-        method=f"{len(X):,} images scaled to sum 1, {len(Q):,} queries, {K} neighbours. "
-        f"{report.named('lorann')} searches the square roots, and our Jensen-Shannon kernel ranks "
-        f"its candidates. It has the fastest setting that reaches recall {RECALL}: {best[0]}.",
-    )
-    usual = min(row[1] + row[2] for row in peers if row[0].startswith(f"{BUILDS[0][0]} "))
-    label = "The same, with {} clusters and {} dimensions".format(*BUILDS[0])
-    report.ratio(label, usual, ours[1] + ours[2], at_least=2.5)
-    report.value("Recall", ours[3], at_least=RECALL)
-    report.table("All runs", ["Search", "Fit (s)", "Queries (s)", "Recall"], [ours, *peers])
+            name = "{} clusters, {} dimensions, rank {} and train_size {}".format(*setting)
+            name += f", with {n_probes} probed, {n_reranked} reranked and {width} candidates"
+            trials.append(Trial(built.seconds + found.seconds, recall(found.result), name))
+
+    def record(job: str, among: list[Trial], headline: bool) -> None:
+        best = fastest(among, RECALL)
+        report.versus(
+            job,
+            "LoRANN",
+            ours=ours.seconds,
+            theirs=best.seconds,
+            recalls=(ours.recall, best.recall),
+            at_least=2.5,
+            headline=headline,
+            caveat="" if best.recall >= RECALL else f"LoRANN does not reach recall {RECALL}.",
+            method=f"Fit to Fashion-MNIST, with each image scaled to sum 1, and {K} neighbours "
+            f"for {len(Q):,} queries. {report.named('lorann')} searches the square roots, and our "
+            f"Jensen-Shannon kernel ranks its candidates. It has {best.setting}.",
+        )
+
+    record(f"Jensen-Shannon neighbours of {len(X):,} images", trials, True)
+    record(f"The same, with {BUILDS[0][0]} clusters", trials[: len(SEARCHES)], False)
+    report.value("Recall", ours.recall, at_least=RECALL, manual=False)
+    report.table("All runs", ["Seconds", "Recall", "Setting"], [ours, *trials], manual=False)

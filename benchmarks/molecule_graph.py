@@ -3,14 +3,12 @@
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks._whole_graph import compare
+from benchmarks._whole_graph import Contest
 from benchmarks.exact_sets import compact, distances_to
 from benchmarks.harness import Report
+from benchmarks.set_graphs import Judge, usearch
 
-SETTINGS = (
-    {"n_neighbors": 20, "n_trees": 4, "delta": 0.01},
-    {"n_neighbors": 25, "n_trees": 4, "delta": 0.02},
-)
+SETTINGS = ((20, 8, 0.02), (22, 4, 0.02), (28, 4, 0.02))
 REPEATS = 1
 
 
@@ -21,4 +19,6 @@ def run(report: Report) -> None:
     def distances(rows: np.ndarray, found: np.ndarray) -> np.ndarray:
         return distances_to(counts[rows], counts, found)
 
-    compare(report, X, "jaccard", distances, (bits, "bit_jaccard", SETTINGS), 3, REPEATS)
+    contest = Contest(report, "molecules", X, "jaccard", distances, REPEATS)
+    contest.record("pynndescent", contest.pynndescent(bits, "bit_jaccard", SETTINGS), at_least=3)
+    contest.record("usearch", list(usearch(Judge(counts), graphs=((12, 24), (16, 48)))))

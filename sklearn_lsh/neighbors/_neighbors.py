@@ -89,6 +89,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     ----------
     algorithm_ : str
         ``"tables"``, ``"sketch"``, ``"inverted"`` (the rarest posting lists) or ``"exact"``.
+        This is how queries are answered. The graph of all rows may be built another way, at
+        ``recall``; see :meth:`fit_transform`.
     K_, L_ : int or None
         The shape of the tables, if there are any.
     hasher_ : estimator or None

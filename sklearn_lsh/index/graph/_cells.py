@@ -1,7 +1,8 @@
 """Overlapping cells by randomised ball carving, as in PiPNN.
 
-Some rows are drawn as leaders, and each row joins the cells of its few nearest. A cell that is
-still too large is carved in turn.
+See Rubel et al., "PiPNN: Ultra-Scalable Graph-Based Nearest Neighbor Indexing". Some rows are drawn
+as leaders, and each row joins the cells of its few nearest. A cell that is still too large is
+carved in turn.
 """
 
 from collections.abc import Sequence
