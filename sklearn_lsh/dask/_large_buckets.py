@@ -79,35 +79,43 @@ def settle_greedy(
     """Hold the links from each kept row to the later members of its buckets.
 
     A row that the links so far would keep may yet be dropped, as most of a crowd will be. So each
-    round takes only the first few such rows of a bucket, until none is left.
+    round takes only the first few such rows of a bucket, until none is left. Along a chain each
+    round could undo the last, so a bucket that is no larger than that number is done in full.
     """
     found: list[Task] = []
-    done = [task(_firsts, bucket) for bucket in buckets]
+    done = [task(_ends, bucket) for bucket in buckets]
     for number in count():
         so_far, n_heads = task(find_clusters, links + found, greedy_leaders), 4 ** min(number, 15)
-        states = zip(buckets, done, strict=True)
-        held = hold((task(_pair_kept, *state, so_far, n_heads) for state in states), verbose)
-        pairs, done = ([part[at] for part in held] for at in (0, 1))
-        if not any(fetch(task(len, part) for part in pairs)):
+        opened = hold(task(_open, *state, so_far) for state in zip(buckets, done, strict=True))
+        if not any(fetch(task(np.any, marks) for marks in opened)):
             break
+        states = zip(buckets, done, opened, strict=True)
+        held = hold((task(_pair_kept, *state, n_heads) for state in states), verbose)
+        pairs, done = ([part[at] for part in held] for at in (0, 1))
         found += verify_candidates(job, partitions, pairs, verbose)
     return found
 
 
-def _firsts(large: LargeBuckets) -> np.ndarray:
-    return run_begins(large.keys) == np.arange(len(large.keys))
+def _ends(large: LargeBuckets) -> np.ndarray:
+    """Mark the first of each bucket, which has met the others, and the last, which need not."""
+    is_first = run_begins(large.keys) == np.arange(len(large.keys))
+    return is_first | np.roll(is_first, -1)
+
+
+def _open(large: LargeBuckets, is_done: np.ndarray, clusters: Clusters) -> np.ndarray:
+    return ~is_done & (clusters.leaders_of(large.members["id"]) == large.members["id"])
 
 
 def _pair_kept(
-    large: LargeBuckets, is_done: np.ndarray, clusters: Clusters, n_heads: int
+    large: LargeBuckets, is_done: np.ndarray, is_open: np.ndarray, n_heads: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pair the next kept members of each bucket with all later ones, and mark them as done."""
-    ids, begins = large.members["id"], run_begins(large.keys)
-    sizes, nexts = np.bincount(begins)[begins], np.arange(len(ids)) + 1
-    is_open = ~is_done & (clusters.leaders_of(ids) == ids)
+    begins = run_begins(large.keys)
+    sizes, nexts = np.bincount(begins)[begins], np.arange(len(begins)) + 1
     n_open_before = np.cumsum(is_open) - is_open
     ranks = n_open_before - n_open_before[begins]
     is_head = is_open & (ranks < np.maximum(n_heads, _FEW_PAIRS // sizes))
+    is_head |= ~is_done & (sizes <= n_heads)
     pairs = pair_with(large.members, nexts, (begins + sizes - nexts) * is_head)
     return distinct_pairs(pairs[:, ::-1]), is_done | is_head
 

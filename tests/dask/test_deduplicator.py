@@ -34,7 +34,7 @@ from tests.dask.corpora import (
     name_of,
     read_and_count,
 )
-from tests.oracles import crowded_sets, filled_forms
+from tests.oracles import as_matrix, crowded_sets, filled_forms
 
 TEXTS = documents()
 SETS = ShingleVectorizer().transform(TEXTS)
@@ -257,6 +257,18 @@ def test_crowds_give_the_labels_of_one_machine(monkeypatch, linkage, options, se
     X, options = crowded_sets(500, seed, shuffle=seed), options | {"linkage": linkage}
     found = DaskDeduplicator(random_state=0, **options).fit(blocks(X, [150, 0, 200, 150]))
     assert_same(found, Deduplicator(random_state=0, **options).fit(X))
+
+
+def test_a_long_chain_takes_few_rounds_under_greedy_linkage(monkeypatch):
+    rounds, verify = [], _large_buckets.verify_candidates
+    monkeypatch.setitem(_large_buckets.LARGE, "greedy", 4)
+    monkeypatch.setattr(
+        _large_buckets, "verify_candidates", lambda *given: rounds.append(1) or verify(*given)
+    )
+    X = as_matrix([range(start, start + 60) for start in range(600)])
+    options = {"K": 3, "L": 4, "random_state": 0, "linkage": "greedy"}
+    assert_same(DaskDeduplicator(**options).fit(blocks(X, [600])), Deduplicator(**options).fit(X))
+    assert 1 < len(rounds) <= 4  # No bucket has more than 4**3 rows.
 
 
 def test_results_outlive_their_estimator(client):
