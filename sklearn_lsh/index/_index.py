@@ -139,13 +139,6 @@ class Index(Searchable):
     def main_method(self) -> SearchMethod:
         return self.method or self.exact.method
 
-    def may_have_neighbours(self, request: Request) -> np.ndarray:
-        """List the rows for which a radius search might find a row other than themselves."""
-        if not isinstance(self.method, LSHTables):
-            return np.arange(len(self))
-        unserved = ~self.method.serves(self.points, request)
-        return np.flatnonzero(self.method.tables.colliding() | unserved)
-
     def search_block(self, queries: Points, request: Request, complete: bool = True) -> Answers:
         """Answer a few queries. Unless ``complete``, tables give only what they found.
 

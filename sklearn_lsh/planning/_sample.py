@@ -1,6 +1,7 @@
 """Fitted rows that stand in for future queries, and their true neighbours."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
 from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._coder import Coder
 from sklearn_lsh.index._index import ExactSearch, Index
+from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._pairwise import all_distances
 
 #: The queries have about this many requested neighbours in all, and are 128 to 256.
@@ -24,6 +26,8 @@ _MARGIN = 1.5
 _MOST_KEPT = 32
 #: At most so many copies of a query are looked past.
 _MOST_COPIES = 1024
+#: After so many trial queries, no more are run than fit in so many steps.
+_FIRST_TRIALS, _MOST_TRIAL_STEPS = 16, 5e7
 
 
 def reaches(recalls: np.ndarray, target: float) -> bool:
@@ -102,12 +106,15 @@ class Sample:
         request, few = self._capped, self.points[self.own_rows[::4]]
         is_needed = request.k and not isinstance(self.points.rows, DenseRows)
         if is_needed or self.n_rows <= max(2**13, 64 * request.k):
-            return self.exact.method.steps(few, request)
+            return _mean_steps(partial(self.exact.method.steps, request=request), few)
         # The whole exact search may never be needed, so two parts of it give a straight line.
         others = np.delete(np.arange(self.n_rows), self.own_rows)
         part = others[:: max(self.n_rows // 2**14, 8)]
         less, more = (
-            ExactSearch(self.metric, self.points[rows]).method.steps(few, request)
+            _mean_steps(
+                partial(ExactSearch(self.metric, self.points[rows]).method.steps, request=request),
+                few,
+            )
             for rows in (part[::4], part)
         )
         return more + max(more - less, 0) * (self.n_rows / len(part) - 1) * 4 / 3
@@ -118,9 +125,13 @@ class Sample:
 
     def steps_of(self, method: HashedMethod) -> float:
         """Count the steps of trial queries, of which some may end in the exact search."""
-        answers = Index(self.exact, method).search_block(self.queries, self._capped)
-        effort = answers.effort.mean(axis=0)
-        return float(effort[STEPS] + (effort[EXACT] and effort[EXACT] * self.exact_steps))
+
+        def steps(queries: Points) -> float:
+            answers = Index(self.exact, method).search_block(queries, self._capped)
+            effort = answers.effort.mean(axis=0)
+            return float(effort[STEPS] + (effort[EXACT] and effort[EXACT] * self.exact_steps))
+
+        return _mean_steps(steps, self.queries)
 
     @property
     def is_free(self) -> np.ndarray:
@@ -158,6 +169,16 @@ class Sample:
         least = np.minimum.accumulate(chances[order])
         ends = np.append(least[1:] < least[:-1], True)
         return np.array([distances[order][ends], least[ends]])
+
+
+def _mean_steps(steps: Callable[[Points], float], queries: Points) -> float:
+    """Average the steps of all the queries, or of the first few if each is very dear."""
+    first = steps(queries[0 : min(_FIRST_TRIALS, len(queries))])
+    n_more = int(min(len(queries), _MOST_TRIAL_STEPS / max(first, 1))) - _FIRST_TRIALS
+    if n_more <= 0:
+        return first
+    more = steps(queries[_FIRST_TRIALS : _FIRST_TRIALS + n_more])
+    return (first * _FIRST_TRIALS + more * n_more) / (_FIRST_TRIALS + n_more)
 
 
 def _sized_for(template: Any, reach: float) -> Any:
