@@ -13,7 +13,7 @@ import numpy as np
 
 from sklearn_lsh.cli._terminal import announcing_compilation, printable, progress_bar, say
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming._inputs import list_files, open_sources, without
+from sklearn_lsh.dedup.streaming._inputs import list_files, list_others, open_sources, without
 from sklearn_lsh.dedup.streaming._output import Outputs
 from sklearn_lsh.dedup.streaming._pipeline import no_progress
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
@@ -32,7 +32,7 @@ def dedupe(options: argparse.Namespace) -> None:
         options.format, options.column, options.id_column, options.encoding, warn=warn
     )
     other_reading = replace(reading, lenient=True)
-    others = list_files(options.against, other_reading) if options.against else []
+    others = list_others(options.against, other_reading)
     files = without(list_files(options.inputs, reading), others, warn)
     if len(files) == 1 and files[0].format == "text" and not others:
         warn(f"{files[0].path} is read as one document. If it has records, name their --format.")

@@ -125,3 +125,10 @@ def test_inputs_that_are_read_by_different_columns_get_a_warning(dedupe):
     write("a.jsonl", [LONG])
     Path("b.csv").write_text("id,source\n1,Wire\n")
     assert "'source' in b.csv, 'text' in a.jsonl" in dedupe("a.jsonl b.csv").err
+
+
+def test_the_options_of_the_inputs_do_not_misread_the_other_files(dedupe):
+    Path("export.txt").write_text(f"name,n\n{LONG},1\nother,2\n", "utf-8")
+    write("test.jsonl", [SHORTER])
+    out = dedupe("export.txt --format csv --id-column name --against test.jsonl").out
+    assert out.splitlines()[1].startswith(f"0.975  {LONG}")

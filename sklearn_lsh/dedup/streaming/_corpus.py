@@ -3,7 +3,8 @@
 import contextlib
 from bisect import bisect_right
 from collections.abc import Callable, Generator, Iterator
-from itertools import accumulate
+from itertools import accumulate, chain, repeat
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -56,6 +57,7 @@ class Corpus:
         for source, (n_rows, spans, result) in self._run(work, label, sources, _scans):
             source.note(n_rows, spans)
             yield result
+            del result
         self._firsts = [0, *accumulate(source.n_rows for source in self.sources)]
 
     def fetch(
@@ -78,7 +80,7 @@ class Corpus:
             list(own),
             lambda source: source.fetch(own[source], with_ids),
         )
-        return (result for _, result in results)
+        return map(itemgetter(1), results)
 
     def _run(
         self,
@@ -87,21 +89,22 @@ class Corpus:
         sources: list[Source],
         batches_of: Callable[[Source], Iterator[Batch]],
     ) -> Iterator[tuple[Source, Result]]:
-        def tasks() -> Iterator[tuple[Source, int, Batch]]:
-            for source, start in zip(sources, starts, strict=False):
-                yield from map(lambda batch: (source, start, batch), batches_of(source))  # noqa: C417
+        def tasks_of(source: Source, start: int) -> Iterator[tuple[Source, int, Batch]]:
+            return zip(repeat(source), repeat(start), batches_of(source))
 
         def run(task: tuple[Source, int, Batch]) -> tuple[Source, int, Result]:
             source, start, batch = task
             return source, start + batch.position, work(batch)
 
         starts = [0, *accumulate(source.size for source in sources)]
-        results = in_order(run, tasks(), lambda task: task[2].weight, self.n_threads)
+        tasks = chain.from_iterable(map(tasks_of, sources, starts))
+        results = in_order(run, tasks, lambda task: task[2].weight, self.n_threads)
         progress = self.progress if label else no_progress
         with progress(label or "", starts[-1], "B") as advance, contextlib.closing(results):
             for source, position, result in results:
                 advance(position)
                 yield source, result
+                del result  # That of a long record should be gone before the next is parsed.
             advance(starts[-1])
 
     def first_texts(self) -> Any:

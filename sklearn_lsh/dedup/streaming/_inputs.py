@@ -5,6 +5,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import groupby
 from typing import NamedTuple
 
@@ -73,6 +74,15 @@ def list_files(paths: list[str], options: ReadOptions) -> list[InputFile]:
     if not files:
         raise InputError(f"There is no file to read in {', '.join(paths)}.")
     return list(files.values())
+
+
+def list_others(paths: list[str], options: ReadOptions) -> list[InputFile]:
+    """List the files to compare against. A given format counts only if no name tells one."""
+    if not paths:
+        return []
+    files = list_files(paths, replace(options, format=None))
+    is_unclear = options.format and all(file.format == "text" for file in files)
+    return list_files(paths, options) if is_unclear else files
 
 
 def _named(path: str, options: ReadOptions) -> InputFile:

@@ -167,6 +167,7 @@ class _Job:
         for rows, own in batches:
             sets.add(rows.sizes, rows.columns)
             lengths.append(own)
+            del rows
         return np.concatenate(lengths)
 
     def _reader(self, sets: RowSpool, places: np.ndarray) -> Callable[[np.ndarray], SparseRows]:

@@ -43,7 +43,7 @@ def choose_columns(
     if column is None:
         column = _find(path, names, DEFAULT_COLUMN)
     if column is None:
-        others = [position for position in textual if position != id_column]
+        others = [position for position in textual if position != id_column] or list(textual)
         if len(others) != 1 and len(names) != 1:
             raise _missing(path, names, options.column or DEFAULT_COLUMN)
         column = others[0] if others else 0
