@@ -64,6 +64,11 @@ class Answers(NamedTuple):
 
     def without_self(self, own_rows: np.ndarray, k: int) -> "Answers":
         """Drop each query's own row, and keep at most ``k`` others unless ``k`` is 0."""
+        if k and (self.pairs.sizes == k + 1).all():  # The usual case, with few temporaries.
+            is_dropped = self.pairs.rows.reshape(-1, k + 1) == own_rows[:, None]
+            is_dropped[:, -1] |= ~is_dropped.any(axis=1)
+            keep, starts = ~is_dropped.ravel(), np.arange(len(own_rows) + 1) * k
+            return Answers(Pairs(starts, self.pairs.rows[keep]), self.distances[keep], self.effort)
         others = self.where(self.pairs.rows != own_rows[self.pairs.queries])
         if k == 0:
             return others

@@ -10,7 +10,10 @@ A query whose neighbours are far has a low k-th score, and so reads all of its l
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+import numpy as np
+
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.index._answers import Answers, Request
 from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._plan import Plan
@@ -33,6 +36,9 @@ class RarestLists(HashedMethod):
     @classmethod
     def build(cls, metric: Metric, points: Points, plan: Plan, runner: Runner) -> Self:
         return cls(metric, points, plan, MaxScoreSearch(metric, points))
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        return self.lists.schedule(queries, request, runner)
 
     def search(self, queries: Points, request: Request) -> Answers:
         return self.lists.search(queries, request, self.plan.slack if request.k else 0.0)

@@ -1,11 +1,12 @@
 """Posting lists with 16-bit impacts, blocked so that their accumulators stay in the cache.
 
 Rows have positions, in order of length where lengths matter, and consecutive positions form a
-tile. A list is cut into one run for each tile that it reaches. A column that many rows have is
-also kept as a dense vector, which is added with vector instructions.
+tile. A list is cut into one run for each tile that it reaches, and the runs of up to four tiles
+can be read as one. A column that many rows have is also kept as a dense vector, which is added
+with vector instructions.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,17 +14,20 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import weighted_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.rows import SparseRows, count_below, sizes_of
-from sklearn_lsh.index.exact._inverted_index import invert
+from sklearn_lsh._utils.simd_tables import convert
+from sklearn_lsh.index.exact._inverted_index import find_slot, invert
 
-#: The positions of a tile, and those that are looked through at a time.
-TILE, STRETCH = 2**14, 2**9
+#: The positions that an entry can tell apart, those of a tile, and those looked through at a time.
+WINDOW, TILE, STRETCH = 2**16, 2**14, 2**9
 #: The impact of the value 1 in a unit vector, and that of an element of a set.
 FULL, ELEMENT = 2**15 - 1, 2**8
 #: A run is its tile, shifted by this much, plus the place of its first entry.
 TILE_SHIFT = 40
 START_MASK = 2**TILE_SHIFT - 1
 #: A column gets a dense vector if more than one row in so many has it.
-COMMON = 12
+COMMON = 24
+#: The steps for an entry of a list, and for a position of a dense vector.
+ENTRY_COST, DENSE_COST = 0.9, 0.03
 
 
 class BlockedLists(NamedTuple):
@@ -33,18 +37,21 @@ class BlockedLists(NamedTuple):
     first_runs: np.ndarray
     #: A run ends where the next one starts, and a last one marks the end.
     runs: np.ndarray
-    #: Each has an impact in its upper 16 bits, and a position within its tile in the lower.
+    #: Each has an impact in its upper 16 bits, and a position within its window in the lower.
     entries: np.ndarray
-    #: The slots of the common columns in rising order, and the impacts of each at all positions.
+    #: The slots of the common columns in order. The impacts of ``common[i]`` at all positions
+    #: are ``dense[i] * scales[i]``, in which ``dense`` is rounded away from zero to 8 bits.
     common: np.ndarray
+    scales: np.ndarray
     dense: np.ndarray
+    is_signed: bool
 
 
 @inline
 def impact(value: float) -> int:
     """Round a value of a unit vector away from zero, so that no shared column is lost."""
     size = min(np.int64(abs(value) * np.float64(FULL)) + 1, FULL)
-    return -size if np.signbit(value) else size
+    return -size if value < 0 else size
 
 
 @kernel
@@ -70,9 +77,10 @@ def _pack(starts: np.ndarray, values: np.ndarray, first: int, lists: BlockedList
                 tile = position // TILE
                 lists.runs[run] = (tile << TILE_SHIFT) + i
                 run += 1
-            lists.entries[i] = (weight << 16) + position % TILE
+            lists.entries[i] = (weight << 16) + position % WINDOW
             if is_common:
-                lists.dense[n_before, position] = weight
+                level = -(-abs(weight) // lists.scales[n_before])
+                lists.dense[n_before, position] = level if weight > 0 else -level
         n_before += is_common
 
 
@@ -86,13 +94,38 @@ def block_lists(rows: SparseRows) -> BlockedLists:
         _count_runs(starts[block.start :], positions, first_runs[1:][block])
     np.cumsum(first_runs, out=first_runs)
     common = np.flatnonzero(sizes_of(starts) > len(rows) // COMMON + STRETCH // COMMON)
-    dense = np.zeros((len(common), -(-len(rows) // STRETCH) * STRETCH), dtype=np.int16)
+    dense = np.zeros((len(common), -(-len(rows) // STRETCH) * STRETCH), dtype=np.int8)
+    scales = np.full(len(common), ELEMENT)
+    for i, slot in enumerate(common.tolist() if len(values) else ()):
+        scales[i] = float(np.abs(values[starts[slot] : starts[slot + 1]]).max()) * FULL // 127 + 2
     runs = np.empty(first_runs[-1] + 1, dtype=np.int64)
     runs[-1] = len(positions)
-    lists = BlockedLists(keys, first_runs, runs, positions.view(np.int32), common, dense)
+    entries, is_signed = positions.view(np.int32), bool(values.min(initial=0) < 0)
+    lists = BlockedLists(keys, first_runs, runs, entries, common, scales, dense, is_signed)
     for block in blocks:
         _pack(starts[block.start : block.stop + 1], values, block.start, lists)
     return lists
+
+
+@inline
+def list_size(lists: BlockedLists, slot: int) -> int:
+    """Count the entries of a list."""
+    start = lists.runs[lists.first_runs[slot]] & START_MASK
+    return (lists.runs[lists.first_runs[slot + 1]] & START_MASK) - start
+
+
+@kernel
+def name_longest(
+    lists: BlockedLists, starts: np.ndarray, columns: np.ndarray, out: np.ndarray
+) -> None:
+    """Give each query a number that is made of the sizes of its three longest lists."""
+    for query in range(len(out)):
+        first = second = third = 0
+        for column in columns[starts[query] : starts[query + 1]]:
+            size = list_size(lists, find_slot(lists.keys, column))
+            third = max(third, min(second, size))
+            first, second = max(first, size), max(second, min(first, size))
+        out[query] = (first % 2**21 << 42) + (second % 2**21 << 21) + third % 2**21
 
 
 # Sums are negated, so that a product that is shifted down is rounded towards a higher score.
@@ -100,19 +133,47 @@ def block_lists(rows: SparseRows) -> BlockedLists:
 
 @inline
 def add_run(sums: np.ndarray, run: np.ndarray, factor: int) -> None:
-    """Add a run's impacts times ``factor / 2**16`` to the sums of a tile."""
+    """Add a run's impacts times ``factor / 2**16`` to the sums of a window."""
     for i in range(len(run)):
         entry = np.int64(run[i])
         sums[np.uint64(entry & 0xFFFF)] += (entry >> 16) * factor >> 16
 
 
 @inline
-def add_dense(sums: np.ndarray, impacts: np.ndarray, factor: int) -> None:
-    """Do the same for a tile's part of a dense vector."""
-    factors = simd.splat(factor, simd.load(sums, 0, 64))
-    for at in range(0, len(impacts), 64):
-        terms = simd.multiply_high(simd.load(impacts, at, 64), factors)
-        simd.store(sums, at, simd.load(sums, at, 64) + terms)
+def _times(levels: np.ndarray, at: int, factors: Any) -> Any:
+    simd.prefetch(levels, at + 1024)
+    impacts = convert(simd.load(levels, at, 64), np.int16) * simd.splat(256, factors)
+    return simd.multiply_high(impacts, factors)
+
+
+@inline
+def add_dense(sums: np.ndarray, dense: np.ndarray, first: int, chosen: np.ndarray) -> None:
+    """Add ``dense[chosen[i, 0], first:] * chosen[i, 1] / 2**8``, for an even number of ``i``."""
+    like = simd.load(sums, 0, 64)
+    for i in range(0, len(chosen), 2):
+        left, right = dense[chosen[i, 0]][first:], dense[chosen[i + 1, 0]][first:]
+        a, b = simd.splat(chosen[i, 1], like), simd.splat(chosen[i + 1, 1], like)
+        for at in range(0, min(len(sums), len(left)), 64):
+            simd.store(
+                sums, at, simd.load(sums, at, 64) + _times(left, at, a) + _times(right, at, b)
+            )
+
+
+@inline
+def probe_run(sums: np.ndarray, run: np.ndarray, factor: int, least: int, hits: np.ndarray) -> int:
+    """Take the sums that a last run would bring up to ``least`` as hits, and count them.
+
+    The other sums are not written, and writing is what limits :func:`add_run`.
+    """
+    count = 0
+    for i in range(len(run)):
+        entry = np.int64(run[i])
+        place = np.uint64(entry & 0xFFFF)
+        total = sums[place] + ((entry >> 16) * factor >> 16)
+        if total <= -least:
+            hits[count], sums[place] = (-total << 16) + np.int64(place), 0
+            count += 1
+    return count
 
 
 @inline
@@ -131,9 +192,9 @@ def collect_run(sums: np.ndarray, run: np.ndarray, least: int, hits: np.ndarray,
 
 
 @inline
-def collect_stretch(sums: np.ndarray, first: int, least: int, hits: np.ndarray) -> int:
+def collect_stretch(sums: np.ndarray, first: int, least: int, hits: np.ndarray, count: int) -> int:
     """Do the same for all the sums of a stretch."""
-    count, zeros = 0, simd.splat(0, simd.load(sums, 0, 64))
+    zeros = simd.splat(0, simd.load(sums, 0, 64))
     narrow, wide = simd.splat(-least, simd.load(sums, 0, 16)), simd.splat(-least, zeros)
     for at in range(first, first + STRETCH, 64):
         left = simd.signed_minimum(simd.load(sums, at, 16), simd.load(sums, at + 16, 16))

@@ -11,15 +11,8 @@ from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER
 from sklearn_lsh.index.exact.max_score._blocked_lists import BlockedLists
 from sklearn_lsh.index.exact.max_score._bounds import SETS, SPACE, UNIT, gap
-from sklearn_lsh.index.exact.max_score._sweep import (
-    Layout,
-    Shortlist,
-    Terms,
-    length_at,
-    order_terms,
-    prune,
-    sweep,
-)
+from sklearn_lsh.index.exact.max_score._sweep import Layout, Shortlist, length_at, prune, sweep
+from sklearn_lsh.index.exact.max_score._terms import Query, Terms, read_query
 from sklearn_lsh.metrics._intersection import Table, clear, fetch_row, intersect, scatter
 
 #: Stands in for the limit of a query that the lists cannot answer.
@@ -44,9 +37,6 @@ class Fitted(NamedTuple):
     lists: BlockedLists
     layout: Layout
     rows: Entries
-    is_signed: bool
-    #: The steps to work out one row's whole score.
-    score_cost: float
 
 
 class Scratch(NamedTuple):
@@ -62,9 +52,7 @@ class Scratch(NamedTuple):
 
 
 @inline
-def _add_unscored(
-    layout: Layout, length: float, error: float, limit: float, scratch: Scratch, count: int
-) -> int:
+def _add_unscored(layout: Layout, query: Query, limit: float, scratch: Scratch, count: int) -> int:
     """List the rows that are within ``limit`` with no positive score, or give -1 if too many.
 
     Among sets and on the sphere they all tie, so only the first k can be wanted.
@@ -73,16 +61,12 @@ def _add_unscored(
     for row in short.rows[:n_scored]:
         is_listed[row] = True
     for at in range(layout.n_rows if layout.geometry == SPACE else len(short.best)):
-        row, other = (
-            (layout.rows[at], layout.lengths[at]) if layout.geometry == SPACE else (at, 1.0)
-        )
-        is_rising = other * UNIT > length * error  # From here on, longer rows are farther.
-        if (
-            layout.geometry == SPACE
-            and is_rising
-            and gap(SPACE, length, other, error, -1.0) > limit
-        ):
-            break
+        row, other = at, 1.0
+        if layout.geometry == SPACE:
+            row, other = np.int64(layout.rows[at]), layout.lengths[at]
+            is_rising = other * UNIT > query.length * query.under  # Longer rows are farther still.
+            if is_rising and gap(SPACE, query.length, other, query.under, -1.0) > limit:
+                break
         if count == len(short.rows):
             count = -1
             break
@@ -92,6 +76,30 @@ def _add_unscored(
     for row in short.rows[:n_scored]:
         is_listed[row] = False
     return count
+
+
+@inline
+def _shortlist(
+    fitted: Fitted, query: Query, limit: float, scratch: Scratch
+) -> tuple[int, float, float]:
+    """List all rows that may be wanted. Give their number or -1, the limit, and the steps."""
+    layout, terms, short = fitted.layout, scratch.terms, scratch.short
+    geometry, k = layout.geometry, len(short.best)
+    if k:  # The k shortest rows are no farther than this.
+        least = -query.under - UNIT * query.is_signed
+        limit = (
+            gap(geometry, query.length, length_at(layout, k - 1), least, 1.0)
+            if geometry != SETS
+            else 1.0
+        )
+    sums, hits = scratch.sums, scratch.hits
+    count, limit, steps = sweep(fitted.lists, layout, terms, query, limit, sums, hits, short)
+    are_ties = geometry != SPACE and gap(geometry, query.length, 1.0, query.under, -1.0) <= limit
+    if are_ties and (query.is_signed or k == 0):
+        return -1, limit, steps
+    if count >= 0 and (are_ties or geometry == SPACE):
+        count = _add_unscored(layout, query, limit, scratch, count)
+    return count, limit, steps
 
 
 @inline
@@ -116,16 +124,16 @@ def _rescore(
             short.rows[i], short.rows[n_likely] = short.rows[n_likely], short.rows[i]
             n_likely += 1
     is_scattered = scatter(scratch.table, columns, count)
-    for i in range(-8, count):
-        if i + 8 < count and short.lower[i + 8] <= limit:
-            simd.prefetch(rows.starts, short.rows[i + 8])
-        if 0 <= i + 4 < count and short.lower[i + 4] <= limit:
-            fetch_row(rows.starts, rows.columns, short.rows[i + 4])
-            simd.prefetch(rows.values, rows.starts[short.rows[i + 4]])
+    for i in range(-24, count):
+        if i + 24 < count and short.lower[i + 24] <= limit:
+            simd.prefetch(rows.starts, short.rows[i + 24])
+        if 0 <= i + 10 < count and short.lower[i + 10] <= limit:
+            fetch_row(rows.starts, rows.columns, short.rows[i + 10])
+            simd.prefetch(rows.values, rows.starts[short.rows[i + 10]])
         if i < 0 or is_worse(short.lower[i], short.rows[i], limit, last_row):
             continue
         row = short.rows[i]
-        if short.lower[i] != short.upper[i]:
+        if short.lower[i] != short.upper[i] and (k or short.upper[i] > limit):
             start, stop = rows.starts[row], rows.starts[row + 1]
             shared = intersect(
                 scratch.table, is_scattered, columns, rows.columns[start:stop], places
@@ -164,56 +172,23 @@ def list_candidates(
 
     ``limits`` ends as the gap up to which all rows were listed, or as ``UNANSWERED``.
     """
-    layout, k, out = fitted.layout, len(scratch.short.best), 0
-    geometry, lists, terms, short = layout.geometry, fitted.lists, scratch.terms, scratch.short
-    for query in range(first, len(limits)):
-        span = slice(queries.starts[query], queries.starts[query + 1])
-        columns, values, length = queries.columns[span], queries.values[span], lengths[query]
-        limit, count, is_signed = limits[query], -1, fitted.is_signed
-        for value in values:
-            is_signed |= np.signbit(value)
-        if limit >= 0:
-            n_terms = order_terms(lists, columns, values, slack, terms)
-            steps[query] += _QUERY_COST + len(columns) * (
-                _COLUMN_COST + _EDGE_COST * len(terms.edges)
-            )
-            error = 0.0 if geometry == SETS else math.sqrt(n_terms) + 1
-            if k:  # The k shortest rows are no farther than this.
-                least = -error - UNIT * is_signed
-                limit = (
-                    1.0
-                    if geometry == SETS
-                    else gap(geometry, length, length_at(layout, k - 1), least, 1.0)
-                )
-            count, limit, cost = sweep(
-                lists,
-                layout,
-                terms,
-                n_terms,
-                length,
-                is_signed,
-                limit,
-                scratch.sums,
-                scratch.hits,
-                short,
-            )
-            steps[query] += cost
-            are_apart_wanted = (
-                geometry != SPACE and gap(geometry, length, 1.0, error, -1.0) <= limit
-            )
-            if are_apart_wanted and (is_signed or k == 0):
-                count = -1
-            elif count >= 0 and (are_apart_wanted or geometry == SPACE):
-                count = _add_unscored(layout, length, error, limit, scratch, count)
-        if count >= 0:
+    k, n_tiles, out = len(scratch.short.best), len(scratch.terms.edges) - 1, 0
+    for i in range(first, len(limits)):
+        span, count = slice(queries.starts[i], queries.starts[i + 1]), -1
+        columns, values, limit = queries.columns[span], queries.values[span], limits[i]
+        if limit != UNANSWERED:
+            query = read_query(fitted.lists, columns, values, lengths[i], slack, scratch.terms)
+            count, limit, cost = _shortlist(fitted, query, limit, scratch)
+            steps[i] += cost + _QUERY_COST + len(columns) * (_COLUMN_COST + _EDGE_COST * n_tiles)
+        if count > k + k // 2 + 2:  # A few more rows cost less to verify than to sort out.
             count, limit, n_scored = _rescore(
-                fitted, columns, values, length, limit, scratch, count
+                fitted, columns, values, lengths[i], limit, scratch, count
             )
-            steps[query] += n_scored * fitted.score_cost
-        for i in range(count):
-            rows[out + i] = short.rows[i]
-        limits[query], out = limit if count >= 0 else UNANSWERED, out + max(count, 0)
-        starts[query - first + 1] = out
+            steps[i] += n_scored * fitted.layout.score_cost
+        for j in range(count):
+            rows[out + j] = scratch.short.rows[j]
+        limits[i], out = limit if count >= 0 else UNANSWERED, out + max(count, 0)
+        starts[i - first + 1] = out
         if out >= BUFFER:
-            return query - first + 1
+            return i - first + 1
     return len(limits) - first

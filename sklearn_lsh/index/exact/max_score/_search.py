@@ -9,13 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import Pairs, buffered
-from sklearn_lsh._utils.rows import SparseRows, aligned_zeros, frozen, miss_rate
+from sklearn_lsh._utils.rows import Rows, SparseRows, aligned_zeros, frozen, miss_rate
 from sklearn_lsh.index._answers import STEPS, Answers, Request, kth_values
 from sklearn_lsh.index._base import ExactMethod
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
-from sklearn_lsh.index.exact.max_score._blocked_lists import STRETCH, TILE, block_lists
+from sklearn_lsh.index.exact.max_score._blocked_lists import (
+    DENSE_COST,
+    ENTRY_COST,
+    STRETCH,
+    TILE,
+    WINDOW,
+    block_lists,
+    name_longest,
+)
 from sklearn_lsh.index.exact.max_score._bounds import SETS, SPACE, SPHERE
 from sklearn_lsh.index.exact.max_score._candidates import (
     UNANSWERED,
@@ -24,14 +33,8 @@ from sklearn_lsh.index.exact.max_score._candidates import (
     Scratch,
     list_candidates,
 )
-from sklearn_lsh.index.exact.max_score._sweep import (
-    DENSE_COST,
-    ENTRY_COST,
-    SCAN_COST,
-    Layout,
-    Shortlist,
-    Terms,
-)
+from sklearn_lsh.index.exact.max_score._sweep import SCAN_COST, Layout, Shortlist
+from sklearn_lsh.index.exact.max_score._terms import Terms
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._divergences import Divergence, Hellinger
@@ -45,6 +48,7 @@ _LONGEST = 2048
 _WIDEST = 1e70
 #: Among fewer rows, and for longer sets, a scan is as fast.
 _LEAST_ROWS, _SHORT_SET = 2048, 64
+_WORTH_SORTING = 4096
 _NO_VALUES = frozen(np.empty(0, dtype=np.float32))
 
 
@@ -79,16 +83,16 @@ class MaxScoreSearch(ExactMethod):
             geometry = SPACE if metric.apart is None else SPHERE
         if geometry != SPHERE:
             order = np.argsort(lengths, kind="stable")
-        is_signed = rows.values is not None and bool(np.signbit(rows.trimmed().weights).any())
         # A plan may bring rows that the lists cannot hold.
         self._is_usable = bool(_is_in_range(lengths).all())
         size, self._n_features = rows.mean_size, rows.n_features
+        score_cost = 40 + 3.0 * size + miss_rate(8 * size * len(rows)) * (50 + size)
+        ordered = lengths[order]
+        marks = np.append(ordered[::STRETCH], ordered[-1:])
         self._fitted = Fitted(
             block_lists(rows if geometry == SPHERE else rows[order]),
-            Layout(geometry, len(rows), order, lengths[order]),
+            Layout(geometry, len(rows), order.astype(np.uint32), ordered, marks, score_cost),
             _entries(rows),
-            is_signed,
-            30 + 2.0 * size + miss_rate(8 * size * len(rows)) * (40 + size),
         )
 
     def _place(self, points: Points) -> tuple[SparseRows, np.ndarray]:
@@ -99,6 +103,17 @@ class MaxScoreSearch(ExactMethod):
         assert isinstance(self.metric, Rational)
         sets = self.metric.as_sets(points.rows).with_values(None)
         return sets, sets.sizes.astype(np.float64)
+
+    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
+        # Queries that have the same long lists find them in the cache.
+        if not isinstance(queries, SparseRows) or len(queries) < _WORTH_SORTING:
+            return None
+        lists, names = self._fitted.lists, np.empty(len(queries), dtype=np.int64)
+        runner.quiet.map(
+            lambda at: name_longest(lists, queries[at].starts, queries.columns, names[at]),
+            queries.blocks(2**20),
+        )
+        return np.argsort(names, kind="stable")
 
     def search(self, queries: Points, request: Request, slack: float = 0.0) -> Answers:
         """Answer the queries. With ``slack``, unread lists count for less than they could add."""
@@ -155,10 +170,19 @@ class MaxScoreSearch(ExactMethod):
         lengths, lower, upper = np.empty((3, room))
         heap = np.empty(k), np.empty(k, dtype=np.int64)
         return Scratch(
-            Terms(places, prices, factors, vectors, edges, most, allowed),
+            Terms(
+                places,
+                prices,
+                factors,
+                vectors,
+                edges,
+                most,
+                allowed,
+                np.empty((longest + 1, 2), np.int64),
+            ),
             Shortlist(np.empty(room, dtype=np.int64), lengths, lower, upper, *heap),
-            aligned_zeros((TILE // 4,)).view(np.int16),
-            np.empty(TILE, dtype=np.int32),
+            aligned_zeros((WINDOW // 4,)).view(np.int16),
+            np.empty(WINDOW, dtype=np.int32),
             *scratch_for(sizes, self._n_features),
             np.zeros(n_rows, dtype=bool),
         )

@@ -1,7 +1,7 @@
 """One query's sweep through the tiles, term at a time, which leaves a shortlist of rows.
 
 As in MaxScore (Turtle and Flood, "Query evaluation: strategies and optimizations"), the longest
-lists stay unread while they could not lift a row to the k-th best score found so far by themselves.
+lists stay unread while they could not by themselves lift a row to the k-th best score so far.
 """
 
 import math
@@ -10,58 +10,51 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.heap import is_worse, offer, replace_top
+from sklearn_lsh._utils.heap import is_worse, offer
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.rows import count_below
-from sklearn_lsh.index.exact._inverted_index import find_slot, home_slot
 from sklearn_lsh.index.exact.max_score._blocked_lists import (
-    ELEMENT,
-    START_MASK,
+    DENSE_COST,
+    ENTRY_COST,
     STRETCH,
     TILE,
-    TILE_SHIFT,
+    WINDOW,
     BlockedLists,
     add_dense,
     add_run,
     collect_run,
     collect_stretch,
-    impact,
+    probe_run,
 )
 from sklearn_lsh.index.exact.max_score._bounds import SETS, SPHERE, UNIT, gap, least_score
+from sklearn_lsh.index.exact.max_score._terms import Query, Terms
 
-#: The steps for an entry of a list, a run, a position of a dense vector, a position that is looked
-#: through, and a hit.
-ENTRY_COST, RUN_COST, DENSE_COST, SCAN_COST, HIT_COST = 0.7, 15.0, 0.04, 0.025, 8.0
+#: The steps for a position that is looked through, a run, a hit, and a row that enters the heap.
+SCAN_COST, _RUN_COST, _HIT_COST, _HEAP_COST = 0.025, 30.0, 12.0, 40.0
 #: Sums are found again through their runs if there are this many positions for each entry.
-_FEW = 28
-#: The share of the needed score that unread lists may make up at first, and at most.
-_FIRST_SHARE, _MOST_SHARE = 0.4, 0.9
-_LISTED_COST = 60.0
+_FEW = 32
+#: Hits are ranked once there are this many, so that their cache misses overlap.
+_BATCH = 16
+#: The lists that are read must give this share of the needed score, or of a perfect one.
+_OF_NEEDED, _OF_PERFECT = 0.6, 0.33
+#: Those shares are multiplied by a caution, which eases from tile to tile unless the extra rows on
+#: the shortlist cost more than ``_WASTE`` times what the unread lists would have.
+_FIRST_CAUTION, _LEAST_CAUTION, _EASING, _WASTE = 1.3, 0.8, 0.88, 0.4
+#: The steps for each turn through some tiles, and those for a run that is worth joining to others.
+_TILE_COST, _SHORT = 120.0, 360.0
 
 
 class Layout(NamedTuple):
-    """The fitted rows by position. On the sphere both arrays are empty, as nothing is moved."""
+    """The fitted rows by position. On the sphere the arrays are empty, as nothing is moved."""
 
     geometry: int
     n_rows: int
     rows: np.ndarray
     lengths: np.ndarray
-
-
-class Terms(NamedTuple):
-    """A query's lists, from that which is best left unread to the rarest."""
-
-    #: The column's place in the query, and what reading its list costs for its weight, negated.
-    places: np.ndarray
-    prices: np.ndarray
-    #: What its impacts are multiplied by, and its dense vector or -1.
-    factors: np.ndarray
-    vectors: np.ndarray
-    #: Term ``i`` has ``entries[edges[t, i]:edges[t + 1, i]]`` in tile ``t``.
-    edges: np.ndarray
-    #: The most that the first ``i`` terms add to a score, and how much of that is allowed for.
-    most: np.ndarray
-    allowed: np.ndarray
+    #: The first length of each stretch, and then the last of all.
+    marks: np.ndarray
+    #: The steps to work out one row's whole score.
+    score_cost: float
 
 
 class Shortlist(NamedTuple):
@@ -76,55 +69,22 @@ class Shortlist(NamedTuple):
     best_rows: np.ndarray
 
 
+class Progress(NamedTuple):
+    """The rows on the shortlist and in its heap. None beyond ``(limit, last_row)`` is wanted."""
+
+    count: int  # type: ignore[assignment]
+    n_best: int
+    limit: float
+    last_row: int
+
+
 @inline
 def length_at(layout: Layout, position: int) -> float:
-    """Give the length of the row at a position."""
-    return 1.0 if layout.geometry == SPHERE else layout.lengths[position]
-
-
-@inline
-def order_terms(
-    lists: BlockedLists, columns: np.ndarray, values: np.ndarray, slack: float, terms: Terms
-) -> int:
-    """Fill in the terms of a query, whose ``values`` are empty if it is a set, and count them."""
-    for column in columns:
-        simd.prefetch(lists.keys, home_slot(lists.keys, column))
-        simd.prefetch(lists.first_runs, home_slot(lists.keys, column))
-    for column in columns:
-        simd.prefetch(lists.runs, lists.first_runs[find_slot(lists.keys, column)])
-    n_terms, prices, places = 0, terms.prices, terms.places
-    for place in range(len(columns)):
-        slot = find_slot(lists.keys, columns[place])
-        start = lists.runs[lists.first_runs[slot]] & START_MASK
-        size = (lists.runs[lists.first_runs[slot + 1]] & START_MASK) - start
-        cost = min(size * ENTRY_COST, lists.dense.shape[1] * DENSE_COST + 1e-3 * size)
-        weight = np.float64(values[place]) ** 2 + 1e-30 if len(values) else 1.0
-        if size:
-            n_terms = offer(prices, places, n_terms, -cost / weight, place)
-    for last in range(n_terms - 1, 0, -1):
-        cheapest = prices[0], places[0]
-        replace_top(prices, places, last, prices[last], places[last])
-        prices[last], places[last] = cheapest
-    # Sets often have all of a query's common columns, where vectors seldom reach their bound.
-    slack = slack if len(values) else slack / 6
-    squares = terms.most[0] = terms.allowed[0] = 0.0
-    for term in range(n_terms):
-        slot, tile = find_slot(lists.keys, columns[places[term]]), 0
-        for run in lists.runs[lists.first_runs[slot] : lists.first_runs[slot + 1]]:
-            while tile <= run >> TILE_SHIFT:
-                terms.edges[tile, term] = run & START_MASK
-                tile += 1
-        for rest in range(tile, len(terms.edges)):
-            terms.edges[rest, term] = lists.runs[lists.first_runs[slot + 1]] & START_MASK
-        at = count_below(lists.common, slot)
-        terms.vectors[term] = at if at < len(lists.common) and lists.common[at] == slot else -1
-        terms.factors[term], most = -ELEMENT, term + 1.0
-        if len(values):
-            value = np.float64(values[places[term]])
-            squares += value * value
-            terms.factors[term], most = -impact(value), math.sqrt(squares) * UNIT
-        terms.most[term + 1], terms.allowed[term + 1] = most, most / (1 + slack)
-    return n_terms
+    """Give the length of the row at a position, mostly without leaving the cache."""
+    if layout.geometry == SPHERE:
+        return 1.0
+    low = layout.marks[position // STRETCH]
+    return low if low == layout.marks[position // STRETCH + 1] else layout.lengths[position]
 
 
 @inline
@@ -140,25 +100,144 @@ def prune(short: Shortlist, count: int, limit: float, last_row: int) -> int:
 
 
 @inline
-def _accumulate(
-    lists: BlockedLists, terms: Terms, read: slice, tile: int, sums: np.ndarray
-) -> tuple[int, float]:
-    """Sum the terms that are ``read`` over a tile. Give the number of additions, and the steps."""
-    n_added, steps = 0, 2.0 * (read.stop - read.start)
+def _make_room(short: Shortlist, progress: Progress, n_more: int) -> Progress:
+    """Prune the shortlist if it cannot take more rows. A count of -1 says that too few went."""
+    count, n_best, limit, last_row = progress
+    if count + n_more > len(short.rows):
+        count = prune(short, count, limit, last_row)
+        count = -1 if 2 * count + n_more > len(short.rows) else count
+    return Progress(count, n_best, limit, last_row)
+
+
+@inline
+def _least(score: float) -> int:
+    return max(math.ceil(min(score, 2.0**15 - 1)), 1)
+
+
+@inline
+def _needed(layout: Layout, length: float, start: int, stop: int, limit: float) -> float:
+    """Give the least score that can bring a row between these positions within ``limit``."""
+    low = high = 1.0
+    if layout.geometry != SPHERE:
+        low, high = layout.marks[start // STRETCH], layout.marks[-(-stop // STRETCH)]
+    return least_score(layout.geometry, length, low, high, limit)
+
+
+@inline
+def _reading_cost(terms: Terms, read: slice, tiles: slice, size: int) -> float:
+    """Give the steps to sum some terms over some tiles."""
+    cost = 0.0
     for term in range(read.start, read.stop):
-        start, stop = terms.edges[tile, term], terms.edges[tile + 1, term]
-        if start == stop:
-            continue
+        n_entries = terms.edges[tiles.stop, term] - terms.edges[tiles.start, term]
+        own = DENSE_COST * size if terms.vectors[term] >= 0 else ENTRY_COST * n_entries
+        cost += 3 + own + _RUN_COST * (n_entries > 0)
+    return cost
+
+
+@inline
+def _span(terms: Terms, term: int, tiles: slice) -> slice:
+    return slice(terms.edges[tiles.start, term], terms.edges[tiles.stop, term])
+
+
+@inline
+def _longest_run(terms: Terms, read: slice, tiles: slice) -> int:
+    """Give the term with the most entries that has no dense vector, or -1."""
+    longest, most = -1, 0
+    for term in range(read.start, read.stop):
+        size = terms.edges[tiles.stop, term] - terms.edges[tiles.start, term]
+        if size > most and terms.vectors[term] < 0:
+            longest, most = term, size
+    return longest
+
+
+@inline
+def _accumulate(
+    lists: BlockedLists, terms: Terms, read: slice, last: int, tiles: slice, sums: np.ndarray
+) -> int:
+    """Sum the terms that are ``read``, except ``last``, over tiles of one window.
+
+    Give the number of additions.
+    """
+    n_added, n_dense, edges = 0, 0, terms.edges
+    for term in range(read.start, read.stop):
+        start, stop = edges[tiles.start, term], edges[tiles.stop, term]
+        for at in range(start, min(stop, start + 64) if terms.vectors[term] < 0 else 0, 16):
+            simd.prefetch(lists.entries, at)
+    for term in range(read.start, read.stop):
+        run = lists.entries[_span(terms, term, tiles)]
         if terms.vectors[term] >= 0:
-            impacts = lists.dense[terms.vectors[term]][tile * TILE : tile * TILE + TILE]
-            add_dense(sums, impacts, terms.factors[term])
-            n_added, steps = n_added + TILE, steps + RUN_COST + DENSE_COST * len(impacts)
-        else:
-            for ahead in range(0, min(stop - start, 128) + 16, 16):
-                simd.prefetch(lists.entries, stop + ahead)
-            add_run(sums, lists.entries[start:stop], terms.factors[term])
-            n_added, steps = n_added + stop - start, steps + RUN_COST + ENTRY_COST * (stop - start)
-    return n_added, steps
+            terms.chosen[n_dense, 0], terms.chosen[n_dense, 1] = (
+                terms.vectors[term],
+                terms.factors[term],
+            )
+            n_dense += 1
+        elif term != last:
+            add_run(sums, run, terms.factors[term])
+            n_added += len(run)
+    if n_dense:
+        terms.chosen[n_dense, 0], terms.chosen[n_dense, 1] = terms.chosen[n_dense - 1, 0], 0
+        first = tiles.start * TILE
+        own = sums[first % WINDOW :][: (tiles.stop - tiles.start) * TILE]
+        add_dense(own, lists.dense, first, terms.chosen[: n_dense + n_dense % 2])
+    return n_added + n_dense * WINDOW
+
+
+@inline
+def _rank(
+    layout: Layout,
+    length: float,
+    first: int,
+    hits: np.ndarray,
+    doubt: tuple[float, float],
+    short: Shortlist,
+    progress: Progress,
+) -> tuple[Progress, int]:
+    """Put a tile's hits on the shortlist, if their scores plus ``doubt[1]`` are high enough.
+
+    Also count those that enter the heap, by their scores less ``doubt[0]``.
+    """
+    count, n_best, limit, last_row = progress
+    geometry, k, n_offered = layout.geometry, len(short.best), 0
+    for hit in hits[: 0 if geometry == SPHERE else 2 * _BATCH]:
+        simd.prefetch(layout.rows, first + (hit & 0xFFFF))
+    for hit in hits:
+        position, score = first + (hit & 0xFFFF), np.float64(hit >> 16)
+        other = length_at(layout, position)
+        lower = gap(geometry, length, other, score + doubt[1], -1.0)
+        if lower > limit:
+            continue
+        row = position if geometry == SPHERE else np.int64(layout.rows[position])
+        if is_worse(lower, row, limit, last_row):
+            continue
+        upper = gap(geometry, length, other, score - doubt[0], 1.0)
+        short.rows[count], short.lengths[count] = row, other
+        short.lower[count], short.upper[count] = lower, upper
+        count += 1
+        if k and upper <= limit:
+            n_best = offer(short.best, short.best_rows, n_best, upper, row)
+            n_offered += 1
+            if n_best == k:
+                limit, last_row = short.best[0], short.best_rows[0]
+    return Progress(count, n_best, limit, last_row), n_offered
+
+
+@inline
+def _next_tiles(layout: Layout, n_tiles: int, home: int, n_done: int, most: int) -> slice:
+    """Go from the home tile up to the last, and then from it down to the first.
+
+    Up to ``most`` tiles go together, if they share a window and their rows are of like length.
+    """
+    is_rising = home + n_done < n_tiles
+    low = high = home + n_done if is_rising else n_tiles - 1 - n_done
+    while high - low + 1 < most:
+        lower, higher = low - (not is_rising), high + is_rising
+        if higher == n_tiles or lower * TILE // WINDOW != higher * TILE // WINDOW:
+            break
+        last = min(higher * TILE + TILE, layout.n_rows) - 1
+        if length_at(layout, last) > 1.15 * length_at(layout, lower * TILE):
+            break
+        low, high = lower, higher
+    return slice(low, high + 1)
 
 
 @inline
@@ -166,9 +245,7 @@ def sweep(
     lists: BlockedLists,
     layout: Layout,
     terms: Terms,
-    n_terms: int,
-    length: float,
-    is_signed: bool,
+    query: Query,
     limit: float,
     sums: np.ndarray,
     hits: np.ndarray,
@@ -178,72 +255,60 @@ def sweep(
 
     Give their number, or -1 if there is no room for them, and the last limit and the steps.
     """
-    geometry, n_rows, k = layout.geometry, layout.n_rows, len(short.best)
-    n_tiles, count, n_best, last_row, steps = len(terms.edges) - 1, 0, 0, n_rows, 0.0
-    # Rounding moves each impact by at most 1, and raises each term by at most 1.
-    under = 0.0 if geometry == SETS else math.sqrt(n_terms) + 1
-    over = 0.0 if geometry == SETS else under + n_terms
-    # The nearest sets are mostly of the query's own size, and finding them first saves work.
-    home = min(count_below(layout.lengths, length) // TILE, n_tiles - 1) if geometry == SETS else 0
-    share = _FIRST_SHARE
-    for turn in range(n_tiles):
-        tile = home + turn if home + turn < n_tiles else n_tiles - 1 - turn
-        first, size = tile * TILE, min(TILE, n_rows - tile * TILE)
-        high = length_at(layout, first + size - 1)
-        needed = least_score(geometry, length, length_at(layout, first), high, limit)
+    length, n_terms, n_tiles, k = query.length, query.n_terms, len(terms.edges) - 1, len(short.best)
+    progress, steps = Progress(0, 0, limit, layout.n_rows), 0.0
+    home, perfect = 0, UNIT
+    if layout.geometry == SETS:  # The nearest sets are mostly of the query's own size.
+        home = min(count_below(layout.marks, length) * STRETCH // TILE, n_tiles - 1)
+        perfect = length
+    n_done, most, caution = 0, 1, _FIRST_CAUTION
+    while n_done < n_tiles:
+        tiles = _next_tiles(layout, n_tiles, home, n_done, most)
+        first, stop = tiles.start * TILE, min(tiles.stop * TILE, layout.n_rows)
+        n_done, window = n_done + tiles.stop - tiles.start, first // WINDOW * WINDOW
+        needed = _needed(layout, length, first, stop, progress.limit) - query.under
         if needed == math.inf:
             continue
-        n_unread = count_below(terms.allowed[1 : n_terms + 1], share * (needed - under))
-        n_unread = min(n_unread, max(n_terms - 1, 0))
-        raised = terms.allowed[n_unread] + under
-        lowered = over + terms.most[n_unread] * is_signed
-        n_added, cost = _accumulate(lists, terms, slice(n_unread, n_terms), tile, sums)
-        is_few, n_listed = n_added * _FEW < size, 0
-        steps += cost + (cost if is_few else SCAN_COST * size) + 30
-        least = max(math.ceil(needed - raised), 1)
-        for stretch in range(0, 1 if is_few else size, STRETCH):
-            n_hits = 0 if is_few else collect_stretch(sums, stretch, least, hits)
-            for term in range(n_unread, n_terms if is_few else 0):
-                run = lists.entries[terms.edges[tile, term] : terms.edges[tile + 1, term]]
-                n_hits = collect_run(sums, run, least, hits, n_hits)
-            if n_hits == 0:
-                continue
-            if count + n_hits > len(short.rows):
-                count = prune(short, count, limit, last_row)
-                if 2 * count + n_hits > len(short.rows):
-                    for at in range(len(sums)):
-                        sums[at] = 0
-                    return -1, limit, steps
-            for hit in hits[:n_hits]:
-                position, score = first + (hit & 0xFFFF), np.float64(hit >> 16)
-                other = length_at(layout, position)
-                lower = gap(geometry, length, other, score + raised, -1.0)
-                if lower > limit:
-                    continue
-                row = position if geometry == SPHERE else layout.rows[position]
-                if is_worse(lower, row, limit, last_row):
-                    continue
-                upper = gap(geometry, length, other, score - lowered, 1.0)
-                short.rows[count], short.lengths[count] = row, other
-                short.lower[count], short.upper[count] = lower, upper
-                count, n_listed = count + 1, n_listed + 1
-                if k and upper <= limit:
-                    n_best, steps = (
-                        offer(short.best, short.best_rows, n_best, upper, row),
-                        steps + 25,
-                    )
-                    if n_best == k:
-                        limit, last_row = short.best[0], short.best_rows[0]
-            steps += HIT_COST * n_hits
-            needed = least_score(geometry, length, length_at(layout, first + stretch), high, limit)
-            least = max(math.ceil(min(needed - raised, 32767.0)), 1)
-        if n_unread:
-            # Leave more lists unread for as long as that saves more than its extra rows cost.
-            term = n_unread - 1
-            saved = ENTRY_COST * (terms.edges[tile + 1, term] - terms.edges[tile, term])
-            saved = DENSE_COST * size if terms.vectors[term] >= 0 else saved
-            share = share * 0.85 if n_listed * _LISTED_COST > saved + 120 else share * 1.08
-        else:
-            share *= 1.04
-        share = min(share, _MOST_SHARE)
-    return prune(short, count, limit, last_row), limit, steps
+        spare = needed - caution * min(_OF_NEEDED * needed, _OF_PERFECT * perfect)
+        n_unread = count_below(terms.allowed[1 : max(n_terms, 1)], min(spare, needed))
+        read, allowed = slice(n_unread, n_terms), terms.allowed[n_unread]
+        doubt = query.over + terms.most[n_unread] * query.is_signed, query.under + allowed
+        # Until the heap is full any row is a hit, and only a scan can raise the bar as it goes.
+        is_full, least = progress.n_best == k, _least(needed - allowed)
+        last = _longest_run(terms, read, tiles) if is_full and not query.is_signed else -1
+        n_added, n_hits = _accumulate(lists, terms, read, last, tiles, sums), 0
+        cost = _reading_cost(terms, read, tiles, stop - first)
+        if last >= 0:
+            run = lists.entries[_span(terms, last, tiles)]
+            n_hits = probe_run(sums, run, terms.factors[last], least, hits)
+            steps -= 0.4 * ENTRY_COST * len(run)
+        at, n_listed = first, 0
+        if is_full and n_added * _FEW < stop - first:
+            for term in range(n_unread, n_terms):
+                if term != last:
+                    run = lists.entries[_span(terms, term, tiles)]
+                    n_hits = collect_run(sums, run, least, hits, n_hits)
+            at, steps = stop, steps + ENTRY_COST * n_added + _RUN_COST * (n_terms - n_unread) / 2
+        steps += _TILE_COST + cost + SCAN_COST * (stop - at)
+        while at < stop or n_hits:
+            while at < stop and n_hits < _BATCH:
+                n_hits, at = collect_stretch(sums, at - window, least, hits, n_hits), at + STRETCH
+            before = _make_room(short, progress, n_hits)
+            if before.count < 0:
+                for place in range(len(sums)):
+                    sums[place] = 0
+                return -1, limit, steps
+            progress, n_offered = _rank(layout, length, window, hits[:n_hits], doubt, short, before)
+            n_listed += progress.count - before.count - n_offered
+            steps, n_hits = steps + _HIT_COST * n_hits + _HEAP_COST * n_offered, 0
+            if at < stop:
+                needed = _needed(layout, length, at, stop, progress.limit) - query.under
+                least = _least(needed - allowed)
+        # Leave more lists unread for as long as that saves much more than its extra rows cost.
+        saved = _reading_cost(terms, slice(0, n_unread), tiles, stop - first)
+        is_wasteful = n_unread > 0 and (n_listed - 1) * layout.score_cost > _WASTE * saved
+        caution = caution / _EASING if is_wasteful else max(caution * _EASING, _LEAST_CAUTION)
+        # Short runs are joined, once the limit has settled.
+        are_short = cost < _SHORT * (n_terms - n_unread) * (tiles.stop - tiles.start)
+        most = (n_done // 2 + 1 if k else n_tiles) if are_short else 1
+    return prune(short, progress.count, progress.limit, progress.last_row), progress.limit, steps

@@ -11,7 +11,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import inline, kernel
-from sklearn_lsh._utils.rows import SparseRows, aligned_zeros, sizes_of
+from sklearn_lsh._utils.rows import SparseRows, aligned_zeros, sizes_of, starts_of
 from sklearn_lsh.index.exact._inverted_index import Postings, invert
 from sklearn_lsh.index.exact.set_overlap._bit_sliced_counters import (
     TILE,
@@ -60,7 +60,7 @@ def longest_list(n_rows: int) -> int:
 
 
 def build_tiles(sets: SparseRows) -> tuple[Tiles, Postings]:
-    """Tile the sets, and list the positions that have each column."""
+    """Tile the sets, and list the positions that have each rare column."""
     order = np.argsort(sets.sizes, kind="stable")
     positions = np.empty_like(order)
     positions[order] = np.arange(len(order))
@@ -79,6 +79,11 @@ def build_tiles(sets: SparseRows) -> tuple[Tiles, Postings]:
     tiles = Tiles(order, sets.sizes[order], lowest, word_lowest, planes, plane_of)
     for block in even_blocks(len(common), 2**26 / len(sets)):
         _draw_planes(postings, common[block], tiles)
+    if 2 * (postings.starts[common + 1] - postings.starts[common]).sum() > len(postings.rows):
+        # The list of a column with planes is never read again.
+        lengths, is_rare = sizes_of(postings.starts[:-1]), plane_of == 0
+        starts, kept = starts_of(np.append(lengths * is_rare, 0)), np.repeat(is_rare, lengths)
+        postings = postings._replace(starts=starts, rows=postings.rows[kept])
     return tiles, postings
 
 
