@@ -42,12 +42,12 @@ def block_products(typer: Any, left: Any, left_at: Any, right: Any, right_at: An
     half = _Vector(left.dtype, BLOCK // 2 * 8 // left.dtype.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def read(kind: Any, array: Any, at: Any, offset: int) -> Any:
-            start = array, builder.add(at, _INT64(offset))
+        def read(kind: Any, place: Any, offset: int) -> Any:
+            start = place[0], builder.add(place[1], _INT64(offset))
             return builder.load(_address(context, builder, kind, start, half), align=1)
 
         parts = [
-            _pair_products(context, builder, read(left, *args[:2], at), read(right, *args[2:], at))
+            _pair_products(context, builder, read(left, args[:2], at), read(right, args[2:], at))
             for at in (0, half.lanes)
         ]
         sums = builder.add(*parts)

@@ -37,10 +37,9 @@ _PILOT_CELL = 64
 _CARVINGS = 1.25
 #: The pilot of an easy job misses less than this.
 _EASY = 0.1
-#: A job of so many carvings gets lists of this length.
-_HARD, _LONG_LIST = 4.0, 32
-#: The widest descent at first, and at last. Its work grows with the square.
-_FIRST_WIDTH, _LAST_WIDTH = 16, 48
+#: The neighbours of a row that meet in the descent, whose work grows with the square: at least,
+#: at most for a hard job, and at most. A job gets so many for each carving that it needs.
+_LEAST_WIDTH, _HARD_WIDTH, _MOST_WIDTH, _WIDTH_PER_CARVING = 16, 32, 48, 7
 
 
 def suits_graph(metric: Metric, layout: Rows, n_rows: int, k: int, recall: float) -> bool:
@@ -68,7 +67,7 @@ def own_neighbours(
     rival = sum(_query_steps(part, queries, k) for part in parts or [index])
     if rival * n_rows < _LEAST_STEPS:
         return None
-    length, encoder = _list_length(index, k, recall), _encoder(index, probes)
+    length, encoder = _list_length(index, k), _encoder(index, probes)
     codes = encoder.encode(probes)[0]
     carving = _carving(codes, length)
     carve_cost, budget = carving.cost(codes, n_rows), rival / _BONUS - _fixed_cost(index, k, recall)
@@ -78,13 +77,14 @@ def own_neighbours(
     n_carvings = _CARVINGS * _rounds(missed, 0.8 * (1 - recall))
     if n_carvings * carve_cost > budget:
         return None
-    # More cells and longer lists slow an easy job down, but on a hard one the descent needs them.
+    # More cells and a wider descent slow an easy job down, but a hard one stalls without them.
     carving = carving if missed < _EASY else carving._replace(fanouts=(4, 2))
-    length = max(length, _LONG_LIST) if n_carvings > _HARD else length
+    width = int(np.clip(_WIDTH_PER_CARVING * n_carvings, _LEAST_WIDTH, _HARD_WIDTH)) // STEP * STEP
+    width, length = max(width, min(length // 2, _MOST_WIDTH)), max(length, width)
     sample = GraphSample(index, encoder, k, recall, seed, runner)
     graph = Graph(encoder, n_rows, length, seed, runner)
     finish = _query_steps(index, queries, k) if parts else rival
-    outcome = _refine(graph, sample, carving, length, rival * n_rows, finish * n_rows)
+    outcome = _refine(graph, sample, carving, width, rival * n_rows, finish * n_rows)
     graph.finish()
     return None if outcome is None else _answers(index, graph, k, *outcome, runner)
 
@@ -124,11 +124,10 @@ def _encoder(index: Index, probes: np.ndarray) -> Encoder:
     return Quantiser(embedded.values, probes, np.int8)
 
 
-def _list_length(index: Index, k: int, recall: float) -> int:
+def _list_length(index: Index, k: int) -> int:
     """Leave room beyond k, the more if the gaps only approximate the metric."""
     length = 2 * k if is_only_bounded(index.metric) else k + k // 4
-    length = max(length, _FIRST_WIDTH if recall < 0.97 else 24)
-    return length + -length % STEP
+    return max(length + -length % STEP, _LEAST_WIDTH)
 
 
 def _carving(codes: Codes, length: int) -> Carving:
@@ -138,10 +137,11 @@ def _carving(codes: Codes, length: int) -> Carving:
 
 
 def _fixed_cost(index: Index, k: int, recall: float) -> float:
-    """Count the steps for each row of coding and ordering, of verifying, and of the sample."""
+    """Count the steps for each row of coding, ordering, its list, verifying and the sample."""
     size, pair_cost = index.points.rows.mean_size, index.metric.pair_cost(index.points)
     scan = 0.012 * size + 2 if isinstance(index.metric, EmbeddedMetric) else 0.5
-    return 1500 + 5 * size + k * pair_cost + sample_size(k, recall) * scan
+    listing = 3 * _list_length(index, k) ** 2
+    return 700 + 5 * size + listing + k * pair_cost + sample_size(k, recall) * scan
 
 
 def _rounds(missed: float, allowed: float) -> float:
@@ -150,7 +150,7 @@ def _rounds(missed: float, allowed: float) -> float:
 
 
 def _refine(
-    graph: Graph, sample: GraphSample, carving: Carving, length: int, rival: float, finish: float
+    graph: Graph, sample: GraphSample, carving: Carving, width: int, rival: float, finish: float
 ) -> tuple[int, float] | None:
     """Carve and descend until the sample is content, or the index would finish sooner.
 
@@ -158,16 +158,15 @@ def _refine(
     Give the candidates to verify, and the gap from which rows are left to the index.
     """
     missed_before = 1.0
-    width = min(max(_FIRST_WIDTH, length // 2), _LAST_WIDTH)
     while True:
         start = graph.steps
         graph.carve(carving)
-        check = sample.check(graph, length)
+        check = sample.check(graph)
         while not check.is_reached and graph.time_left >= TURNS:
             missed = check.missed
             for _ in range(TURNS):
                 graph.descend(width)
-                if (check := sample.check(graph, length)).is_reached:
+                if (check := sample.check(graph)).is_reached:
                     break
             if check.missed > 0.8 * missed:
                 break
@@ -178,7 +177,7 @@ def _refine(
         ahead = (graph.steps - start) * max(n_rounds, 0.5)
         if min(share * finish, rival) <= ahead or graph.steps > rival or graph.time_left <= TURNS:
             return (check.n_verified, cut) if share * finish < rival else None
-        missed_before, width = check.missed, min(2 * width, length, _LAST_WIDTH)
+        missed_before, width = check.missed, min(2 * width, graph.length, _MOST_WIDTH)
 
 
 def _answers(index: Index, graph: Graph, k: int, count: int, cut: float, runner: Runner) -> Answers:

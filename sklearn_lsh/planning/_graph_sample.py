@@ -8,7 +8,7 @@ import numpy as np
 from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._answers import Answers, Request, verify
+from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index.graph._graph import Graph
 from sklearn_lsh.index.graph._join import Encoder
@@ -61,16 +61,18 @@ class GraphSample:
         if isinstance(encoder, Quantiser) and not is_only_bounded(index.metric):
             self._true, is_open = self._scan(encoder)
         if is_open.any():
-            self._true[is_open] = self._search(index.exactly(), self._rows[is_open])
+            self._true[is_open] = self._search(index.exactly(), self._rows[is_open])[0]
         self._points = index.points[self._rows]
 
-    def _search(self, index: Index, rows: np.ndarray) -> np.ndarray:
+    def _search(self, index: Index, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the distances that an index finds, and its effort."""
         parts = self._runner.map(
             lambda block: index.search_block(index.points[rows[block]], Request(self._k)),
             even_blocks(len(rows), _BLOCK),
             "Sampling",
         )
-        return Answers.stack(parts).distances.reshape(-1, self._k)
+        found = Answers.stack(parts)
+        return found.distances.reshape(-1, self._k), found.effort
 
     def _scan(self, encoder: Quantiser) -> tuple[np.ndarray, np.ndarray]:
         """Give the true distances by way of all the codes, which is faster than the exact search.
@@ -104,10 +106,18 @@ class GraphSample:
         return (np.cumsum(found < nearer, axis=1) + ties - 1) / (self._k - 1)
 
     @cached_property
-    def _planned_recalls(self) -> np.ndarray:
-        if self._index.method is None:
-            return np.ones(len(self._rows))
-        return self._recalls(self._search(self._index, self._rows))[:, -1]
+    def _planned(self) -> tuple[np.ndarray, np.ndarray]:
+        """The recall that the index reaches for each row, and in proportion its work."""
+        index = self._index
+        if index.method is None:
+            return np.ones(len(self._rows)), np.ones(len(self._rows))
+        distances, effort = self._search(index, self._rows)
+        steps = effort[:, STEPS] + 1
+        if effort[:, EXACT].any():
+            steps += effort[:, EXACT] * index.exact.method.steps(
+                self._points[0:32], Request(self._k)
+            )
+        return self._recalls(distances)[:, -1], steps
 
     def _margin(self, recalls: np.ndarray) -> float:
         return _MARGIN * float(recalls.std()) / np.sqrt(len(recalls))
@@ -119,9 +129,9 @@ class GraphSample:
         """Give the share of misses at which the sample would about be content."""
         return max(1 - self._recall - self._margin(check.recalls), (1 - self._recall) / 2)
 
-    def check(self, graph: Graph, length: int) -> Check:
-        """Measure the graph as it stands, with up to ``length`` candidates beside each row."""
-        index, k = self._index, self._k
+    def check(self, graph: Graph) -> Check:
+        """Measure the graph as it stands, with up to a whole list of candidates for each row."""
+        index, k, length = self._index, self._k, graph.length
         candidates, gaps = graph.candidates(self._rows, k, length + 1)
         is_listed, found = candidates >= 0, np.full(candidates.shape, np.inf)
         pairs = Pairs(np.arange(len(gaps) + 1) * (length + 1), candidates.ravel())
@@ -131,19 +141,20 @@ class GraphSample:
         is_left = (gaps < graph.resolution) & (self._true[:, -1] > 0)
         is_left |= (gaps < 0) | graph.is_misplaced[self._rows]
         if is_left.any():
-            by_count[is_left] = self._planned_recalls[is_left, None]
+            by_count[is_left] = self._planned[0][is_left, None]
         means = by_count.mean(axis=0)
         count = k + int(np.argmax(means[k - 1 :] >= means[-1] - _THRIFT * (1 - self._recall)))
         recalls = by_count[:, count - 1]
         return Check(count, recalls, gaps, self._reaches(recalls))
 
     def share_to_leave(self, check: Check) -> tuple[float, float]:
-        """Give the share of rows that the index must answer, and the least gap among them.
+        """Give the share of the index's work that is still needed, and the least gap it is for.
 
         Most misses are in the rows whose neighbours are farthest.
         """
+        recalls, steps = self._planned
         for cut in np.unique(check.gaps)[::-1].tolist():
             is_left = check.gaps >= cut
-            if self._reaches(np.where(is_left, self._planned_recalls, check.recalls)):
-                return float(is_left.mean()), cut
+            if self._reaches(np.where(is_left, recalls, check.recalls)):
+                return float(steps[is_left].sum() / steps.sum()), cut
         return 1.0, 0.0

@@ -197,6 +197,7 @@ def test_a_cheaper_index_is_left_to_search(monkeypatch):
 
 def test_the_index_finishes_what_the_graph_cannot(monkeypatch, built):
     monkeypatch.setattr(_graph, "_query_steps", lambda *_: 2e4)
+    monkeypatch.setattr(_graph, "_HARD_WIDTH", 16)
     monkeypatch.setattr(_graph, "_BONUS", 1e-3)
     check(np.random.default_rng(0).normal(size=(N_ROWS, 64)), "euclidean", built)
     *_, cut, _ = built[0]

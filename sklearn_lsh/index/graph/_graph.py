@@ -56,7 +56,7 @@ class Graph:
     def __init__(
         self, encoder: Encoder, n_rows: int, length: int, seed: int, runner: Runner
     ) -> None:
-        self._seed, self._runner = seed, runner
+        self.length, self._seed, self._runner = length, seed, runner
         codes, self.is_misplaced = encoder.encode(np.arange(n_rows), runner)
         prints = codes.fingerprints(runner)
         _, firsts, labels = np.unique(prints, return_index=True, return_inverse=True)

@@ -5,7 +5,7 @@ then the time at which the two met. A list holds the least of all the entries ev
 in whatever order they came, so the number of threads does not change it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -52,13 +52,13 @@ row_of, gap_of = inline(rows_of), inline(gaps_of)
 
 
 @inline
-def entry_of(gap: int, row: int, time: int) -> int:
+def entry_of(gap: int, row: int, time: int) -> np.int64:
     """Pack an entry."""
     return np.int64(gap) << 32 | np.int64(row) << _TIME_BITS | time
 
 
 @inline
-def holds(entries: np.ndarray, owner: int, entry: int) -> bool:
+def holds(entries: np.ndarray, owner: int, entry: Any) -> bool:
     """Tell whether a list has this entry, from any time."""
     length = entries.shape[1]
     found = simd.splat(0, simd.load(entries, 0, STEP))
@@ -69,7 +69,7 @@ def holds(entries: np.ndarray, owner: int, entry: int) -> bool:
 
 
 @inline
-def insert(entries: np.ndarray, owner: int, entry: int) -> None:
+def insert(entries: np.ndarray, owner: int, entry: Any) -> None:
     """Put an entry in its place and drop the last, with no branch that depends on the place."""
     length = entries.shape[1]
     first = owner * length
@@ -84,7 +84,7 @@ def insert(entries: np.ndarray, owner: int, entry: int) -> None:
 
 
 @inline
-def offer(lists: Lists, owner: int, entry: int) -> None:
+def offer(lists: Lists, owner: int, entry: Any) -> None:
     """Keep an entry if it is new to a list and beats the last."""
     while not try_lock(lists.locks, owner):
         pass
