@@ -181,3 +181,22 @@ def test_the_default_width_and_the_longest_kmer():
     assert ShingleVectorizer("dna").transform(["ACGT"]).shape == (1, 2**62)
     with pytest.raises(ValueError, match="size must be an integer from 1 to 32"):
         ShingleVectorizer("dna", size=33).fit(["ACGT"])
+
+
+@pytest.mark.parametrize("analyzer", ["dna", "protein"])
+@pytest.mark.parametrize("head", ["", ";a comment\n", "\n"])
+@pytest.mark.parametrize("formats", [">@", "@>", "@@", ">@>@"])
+def test_qualities_are_never_bases_in_joined_files(formats, head, analyzer):
+    reads, quality = [random_dna(40, seed) for seed in range(len(formats))], "GGGGACCC" * 5
+    records = [
+        f">by a@b\n{read}\n" if mark == ">" else f"@read\n{read}\n+\n{quality}\n"
+        for mark, read in zip(formats, reads, strict=True)
+    ]
+    expected = sum(map(Counter, counts(reads, 9, analyzer)), Counter())
+    assert counts([head + "".join(records)] * 2, 9, analyzer) == [expected] * 2
+
+
+@pytest.mark.parametrize("tail", ["@", "@r", "@r\nACGT\n+\nII"])
+def test_a_cut_read_after_fasta_is_refused(tail):
+    with pytest.raises(ValueError, match="FASTQ record"):
+        counts([f">gene\nACGT\n{tail}"], 3)
