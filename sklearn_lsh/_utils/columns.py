@@ -35,6 +35,12 @@ def is_missing(value: Any) -> bool:
     return value is None or type(value).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
+def as_python(value: Any) -> Any:
+    """Give the value of an Arrow scalar, which is what a loop over an Arrow column yields."""
+    is_scalar = hasattr(value, "as_py") and is_instance(value, "pyarrow", "Scalar")
+    return value.as_py() if is_scalar else value
+
+
 def unwrap(X: Any, name: str = "X") -> Any:
     """Give the Arrow table or chunked array behind ``X`` if there is one, and else ``X``.
 
@@ -60,9 +66,16 @@ def unwrap(X: Any, name: str = "X") -> Any:
         with contextlib.suppress(ImportError):  # Such as a RecordBatchReader, or a DuckDB result.
             import pyarrow as pa
 
-            X = pa.chunked_array(X)
-            if pa.types.is_struct(X.type):
-                return pa.table(X.flatten(), names=[field.name for field in X.type])
+            return unnested(pa.chunked_array(X))
+    return X
+
+
+def unnested(X: Any) -> Any:
+    """Give a column of structs as the table of its fields, and any other ``X`` as it is."""
+    if is_instance(X, "polars", "Series") and X.dtype == sys.modules["polars"].Struct:
+        return X.struct.unnest()
+    if is_arrow(X) and is_instance(X.type, "pyarrow", "StructType"):
+        return sys.modules["pyarrow"].table(X.flatten(), names=[field.name for field in X.type])
     return X
 
 
@@ -157,7 +170,7 @@ def cells_of(column: Any) -> Iterator[Any]:
 def as_arrow(column: Any) -> Any:
     """Give a column of Arrow or polars as a chunked array of its plain type, or else None."""
     if is_instance(column, "polars", "Series") and column.dtype != sys.modules["polars"].Object:
-        with contextlib.suppress(ImportError):
+        with contextlib.suppress(ImportError, ValueError):  # Arrow has no 128-bit integers.
             column = unwrap(column.to_arrow())
     if not is_arrow(column):
         return None

@@ -1,7 +1,7 @@
 """From tables, columns of vectors and nested lists to a numeric matrix, with no silent loss."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from sklearn_lsh._utils.caller import warn_caller
 #: float64 holds every integer up to this.
 LARGEST_EXACT = 2**53
 RENUMBER = "renumber them, for instance with OrdinalEncoder."
+_ROW_LABELS = re.compile(r"__index_level_\d+__|Unnamed: 0")
 _TOKENS = "If they are lists of tokens or ids, convert them with ShingleVectorizer('tokens') first."
 
 
@@ -48,7 +49,7 @@ def _other_columns(table: Any) -> Iterator[tuple[Any, Any]]:
 
 def open_vectors(X: Any, name: str) -> Any:
     """Give the rows of a column of vectors, or of a table of one. Any other ``X`` is unwrapped."""
-    X = columns.unwrap(X, name)
+    X = columns.unnested(columns.unwrap(X, name))
     if columns.is_table(X):
         nested = [(label, own) for label, own in _other_columns(X) if _is_vector(_first(own))]
         if not nested:
@@ -109,6 +110,12 @@ def _refuse_text_and_sets(X: Any, name: str, depth: int = 0) -> None:
                 f"{name} holds Python sets, where a matrix is needed; convert them with "
                 "ShingleVectorizer('tokens') first."
             )
+        is_dict = isinstance(X, Mapping) and not sparse.issparse(X)  # SciPy's DOK is a dict.
+        if is_dict or (isinstance(X, np.void) and X.dtype.names):
+            raise ValueError(
+                f"{name} holds dicts or records, where a matrix is needed; make a column of "
+                "each field, with pandas.DataFrame or DictVectorizer for instance."
+            )
         if columns.is_column(X) or (isinstance(X, list | tuple | np.ndarray) and np.iterable(X)):
             X = _first(X)
 
@@ -129,6 +136,19 @@ def _refuse_columns(table: Any, name: str, failed: bool) -> None:
                 "ShingleVectorizer first, encode categories with OrdinalEncoder, or leave the "
                 "column out."
             )
+
+
+def warn_of_row_labels(X: Any, name: str) -> None:
+    """Be loud if the index of a pandas frame has come back from a file as a column."""
+    if columns.is_table(X) and (names := columns.names_of(X)):
+        # CSV puts the index first, and Arrow last.
+        for label in names[0], names[-1]:
+            if isinstance(label, str) and _ROW_LABELS.fullmatch(label):
+                warn_caller(
+                    f"Column {label!r} of {name} looks like the index of a pandas frame, and is "
+                    "taken for a feature. Drop that column, or rename it if it is one."
+                )
+                return
 
 
 def _converts(column: Any) -> bool:

@@ -18,6 +18,7 @@ from sklearn_lsh._utils.matrices import (
     check_conversion,
     open_vectors,
     to_numbers,
+    warn_of_row_labels,
 )
 from sklearn_lsh._utils.rows import NO_VALUES, DenseRows, Rows, SparseRows, frozen, sparsify
 
@@ -63,6 +64,8 @@ def validate_rows(
     if not unchanged:
         validate_data(estimator, for_name_check(named), reset=reset, skip_check_array=True)
     rows = _checked_rows(X, matrix, domain, "X", runner)
+    if reset:
+        warn_of_row_labels(X, "X")
     if reset and not domain.values:
         warn_binarized(non_binary_value(matrix), estimator)
     return rows
@@ -75,6 +78,8 @@ def as_rows(X: Any, domain: Domain, name: str = "X", metric: str | None = None) 
     """
     X, matrix = _as_matrix(X, name)
     rows = _checked_rows(X, matrix, domain, name, SERIAL)
+    if X is not matrix:
+        warn_of_row_labels(X, name)
     if metric is not None and not domain.values:
         warn_binarized(non_binary_value(matrix), metric, name)
     return rows

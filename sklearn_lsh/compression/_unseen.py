@@ -50,6 +50,15 @@ def _spelling(value: Any) -> Any:
     return number if number.is_integer() else f"{number:.6g}"
 
 
+def _at_other_width(mapping: dict[Any, int], value: Any) -> float | None:
+    """Give the fitted fraction that is ``value`` but for a cast between float32 and float64."""
+    if type(value) is not float or not abs(value) < 2**23:  # Beyond, float32 has no fractions.
+        return None
+    narrow = np.float32(value)
+    twin = float(str(narrow)) if float(narrow) == value else float(narrow)
+    return twin if twin in mapping and not twin.is_integer() else None
+
+
 def sign_of_change(
     mapping: dict[Any, int], values: list[Any], of_rows: np.ndarray, is_new: np.ndarray
 ) -> str | None:
@@ -66,6 +75,10 @@ def sign_of_change(
     for value in suspects:
         if value is not None and (spelling := _spelling(value)) in known:
             return f"holds {value!r} where fit saw {known[spelling]!r}"
+    # Halves and whole numbers survive a cast, so such a column is not all new.
+    for value in new[:_FEW_VALUES]:
+        if (twin := _at_other_width(mapping, value)) is not None:
+            return f"holds {value!r} where fit saw {twin!r}"
     if all_new and foreign and ends:
         return f"holds {_kind(foreign[0])} where fit saw {_kind(ends[0])}"
     return f"holds only values that fit did not see, such as {new[0]!r}" if is_many else None

@@ -31,7 +31,8 @@ def read_columns(estimator: Any, X: Any, reset: bool) -> Iterator[tuple[list[Any
         matrix = check_array(X, dtype=dtype, ensure_all_finite=False, input_name="X")
         found, X = list(matrix.T), X if hasattr(X, "columns") else matrix
     validate_data(estimator, columns.for_name_check(X), reset=reset, skip_check_array=True)
-    return map(number_values, found)
+    labels = columns.names_of(X) if columns.is_table(X) else range(len(found))
+    return map(number_values, found, (f"Column {label!r} of X" for label in labels))
 
 
 def number_values(column: Any, name: str = "X") -> tuple[list[Any], np.ndarray]:
@@ -69,7 +70,7 @@ def _factorize(column: Any) -> tuple[list[Any], np.ndarray]:
         return distinct.tolist() if distinct.dtype.kind in "biuf" else list(distinct), codes
     cells = column.tolist() if isinstance(column, np.ndarray) else list(columns.cells_of(column))
     if not set(map(type, cells)) <= {str, int, float, bool, bytes, type(None)}:
-        cells = list(map(_in_utc, cells))
+        cells = [_in_utc(columns.as_python(cell)) for cell in cells]
     try:
         number = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
     except TypeError:  # A cell that cannot be hashed is no category, and gets that error later.

@@ -1,5 +1,6 @@
 """Tables and columns of vectors, from each library."""
 
+import io
 import warnings
 from decimal import Decimal
 
@@ -166,3 +167,29 @@ def test_values_that_stay_apart_draw_no_warning(X):
     with warnings.catch_warnings(action="error"):
         first, second = as_rows(X, SYMBOLS).values[:, 0]
     assert first != second
+
+
+def test_an_index_that_came_back_as_a_column_is_loud():
+    frame = pd.DataFrame(ROWS, index=[70, 5, 31, 1], columns=list("abc"))
+    table = pa.Table.from_pandas(frame)
+    for X in table, pl.from_arrow(table), pd.read_csv(io.StringIO(frame.to_csv())):
+        with pytest.warns(UserWarning, match="index of a pandas frame"):
+            hasher = CosineLSH().fit(X)
+        hasher.transform(X)  # Once is enough.
+        with pytest.warns(UserWarning, match="index of a pandas frame"):
+            as_rows(X, VECTORS)
+    CosineLSH().fit(frame)
+
+
+def test_the_fields_of_a_struct_are_columns():
+    records = [dict(zip("abc", row, strict=True)) for row in LISTS]
+    for X in pa.array(records[:1] + records)[1:], pl.Series(records):
+        assert_array_equal(as_rows(X, VECTORS).values, ROWS)
+    with pytest.raises(ValueError, match="same order"):
+        CosineLSH().fit(pl.Series(records)).transform(pl.Series([{"c": 3, "b": 2, "a": 1}]))
+    assert as_rows([sparse.dok_matrix([row]) for row in LISTS], VECTORS).values.sum() == ROWS.sum()
+    with pytest.raises(ValueError, match="contains NaN"):
+        as_rows(pa.array([*records, None]), VECTORS)
+    for X in records, pd.Series(records), pd.DataFrame(records).to_records(index=False):
+        with pytest.raises(ValueError, match="dicts or records"):
+            as_rows(X, VECTORS)

@@ -176,3 +176,22 @@ def test_a_target_that_is_not_classes_is_loud(y):
 @pytest.mark.parametrize("y", [np.arange(6000) % 1200, 10 * (np.arange(6000) % 100)])
 def test_many_true_classes_are_ordinary(y):
     assert_array_equal(CategoryCompressor(3).fit(SHOPS, y).classes_, np.unique(y))
+
+
+@pytest.mark.parametrize(("before", "after"), [("f4", "f8"), ("f8", "f4")])
+def test_a_cast_is_loud_though_some_values_survive_it(before, after):
+    X = np.array([[0], [0.1], [0.5], [0.7]])
+    compressor = fitted(X.astype(before))
+    with pytest.warns(UserWarning, match=r"holds 0\.1\d* where fit saw 0\.1"):
+        compressor.transform(X.astype(after))
+    compressor.transform(np.array([[0], [0.3], [np.inf]], dtype=after))
+
+
+def test_a_nested_column_is_named():
+    with pytest.raises(TypeError, match="Column 'tags' of X holds"):
+        fitted(pl.DataFrame({"shop": [1, 2], "tags": [["a"], ["b"]]}))
+
+
+def test_a_null_among_arrow_scalars_is_a_missing_label():
+    with pytest.raises(ValueError, match="missing labels"):
+        CategoryCompressor().fit([[1], [2], [3]], list(pa.array(["a", None, "b"])))
