@@ -36,6 +36,7 @@ _OTHER_FORMATS = {
     "a RAR archive": rb"Rar!\x1a\x07",
     "a tar archive": rb".{257}ustar(\x0000|  \x00)",
     "compressed with LZ4": rb"\x04\x22\x4d\x18",
+    "compressed with LZMA, the forerunner of xz": rb"\x5d\x00\x00..(\xff{8}|.{5}\x00{3})\x00",
     "compressed with Unix compress": rb"\x1f\x9d",
     "a PDF": rb"%PDF-\d",
     "a Parquet file": rb"PAR1\x15",

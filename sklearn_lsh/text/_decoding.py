@@ -1,6 +1,7 @@
 """From one document, which may be bytes or a file, to a string."""
 
 import codecs
+import errno
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_lsh._utils.columns import is_missing, listed
-from sklearn_lsh._utils.files import decompressed, other_format_of, read_file
+from sklearn_lsh._utils.columns import as_python, is_missing, listed
+from sklearn_lsh._utils.files import compression_of, decompressed, other_format_of, read_file
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = (
@@ -18,6 +19,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_FULL_OF_NULS = (
+    "is full of NUL characters: it is binary, or UTF-16 or UTF-32 without a byte-order mark. Set "
+    "encoding to the right one, such as 'utf-16-le', or decode_error to 'replace'."
 )
 
 
@@ -34,7 +39,7 @@ class Reader:
 
     def read(self, document: Any, position: int) -> str:
         """Give the text of a document; that of a missing one is empty."""
-        if is_missing(document):
+        if is_missing(document := as_python(document)):
             return ""
         text = self._text(document, position)
         if self.preprocessor is not None and not isinstance(text := self.preprocessor(text), str):
@@ -48,7 +53,8 @@ class Reader:
         if isinstance(document, str) and not self.from_files:
             return document
         if self.from_files and isinstance(document, str | bytes | os.PathLike):
-            return self._decode(read_file(document), f"The file {os.fsdecode(document)!r}")
+            content = _read_named(document, position)
+            return self._decode(content, f"The file {os.fsdecode(document)!r}")
         if isinstance(document, bytes | bytearray | memoryview):
             name = f"Document {position}"
             return self._decode(decompressed(bytes(document), name), name)
@@ -65,11 +71,14 @@ class Reader:
 
     def _decode(self, content: bytes, name: str) -> str:
         marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-        other = other_format_of(content)
+        inner = compression_of(content)
+        other = f"compressed a second time, with {inner}" if inner else other_format_of(content)
         not_text = other and f"{name} is {other}, not text; extract or convert it first."
         try:
             text = content.decode(marked or self.encoding, self.decode_error)
         except UnicodeDecodeError as error:
+            if _is_full_of_nuls(content[:4096].decode(marked or self.encoding, "replace")):
+                not_text = not_text or f"{name} {_FULL_OF_NULS}"
             source = "its byte-order mark" if marked else "the encoding parameter"
             raise ValueError(
                 not_text
@@ -78,15 +87,24 @@ class Reader:
                 "decode_error to 'replace'."
             ) from error
         if self.decode_error == "strict" and _is_full_of_nuls(text[:4096]):
-            raise ValueError(
-                not_text
-                or f"{name} is full of NUL characters: it is binary, or UTF-16 or UTF-32 without "
-                "a byte-order mark. Set encoding to the right one, such as 'utf-16-le', or "
-                "decode_error to 'replace'."
-            )
+            raise ValueError(not_text or f"{name} {_FULL_OF_NULS}")
         if not_text and not self.doubts:
             self.doubts.append(not_text)
         return text
+
+
+def _read_named(path: Any, position: int) -> bytes:
+    """Read a file. The system's own error would quote the whole of a text given for its name."""
+    try:
+        return read_file(path)
+    except OSError as error:
+        if error.errno != errno.ENAMETOOLONG:
+            raise
+        raise OSError(
+            error.errno,
+            f"Document {position}, which starts with {os.fsdecode(path)[:40]!r}, is too long for "
+            "the name of a file. If it is the text itself, set input='content'.",
+        ) from None
 
 
 def _is_full_of_nuls(text: str) -> bool:

@@ -63,13 +63,15 @@ def is_in_memory(documents: Any) -> bool:
     return isinstance(documents, list | tuple | np.ndarray) or columns.is_column(documents)
 
 
-def text_blocks(documents: Any, reader: Reader) -> Iterator[list[str] | Utf8]:
+def text_blocks(
+    documents: Any, reader: Reader, of_sequences: bool = False
+) -> Iterator[list[str] | Utf8]:
     """Read texts, a block at a time.
 
     A loop in Python holds the GIL, and so keeps the threads that shingle waiting. Arrow's strings
     and lists of nothing but strings need none.
     """
-    if isinstance(documents, io.IOBase):
+    if of_sequences and isinstance(documents, io.IOBase) and not reader.from_files:
         documents = _lines_of(documents, reader)
     if reader.from_files or reader.preprocessor is not None:
         return _gather(columns.cells_of(documents), reader.read, None)
@@ -85,11 +87,13 @@ def text_blocks(documents: Any, reader: Reader) -> Iterator[list[str] | Utf8]:
 
 def _lines_of(file: Any, reader: Reader) -> Iterator[Any]:
     """Each line of an open file is a document, which is no way to read sequences."""
+    cure = "Pass one string for each record, or file names with input='filename'."
     for number, line in enumerate(file):
+        if number == 0 and line[:1] in ("@", b"@"):
+            raise ValueError(f"X is an open FASTQ file, whose lines are no documents. {cure}")
         if number == 0 and line[:1] in (">", b">"):
             reader.doubts.append(
-                "X is an open FASTA file, and each of its lines was read as a document. Pass "
-                "one string for each record, or file names with input='filename'."
+                f"X is an open FASTA file, and each of its lines was read as a document. {cure}"
             )
         yield line
 

@@ -58,12 +58,20 @@ def _name_strings(text: np.ndarray, starts: np.ndarray, kind: int, names: np.nda
 
 def read_tokens(row: Any, position: int) -> list[Any]:
     """List the members of one row; a missing row has none."""
-    if is_missing(row):
+    if type(row) is list:
+        return list(row)
+    if is_missing(row := columns.as_python(row)):
         return []
     if isinstance(row, str | bytes | Mapping) or not np.iterable(row):
+        if isinstance(row, Mapping):
+            advice = "Pass its keys, its values, or the one of its fields that holds the tokens."
+        elif isinstance(row, str | bytes):
+            advice = "For text, use analyzer='word'."
+        else:
+            advice = "Group the tokens first, or pass a single set as [tokens]."
         raise ValueError(
             f"Row {position} is of type {type(row).__name__}, but analyzer='tokens' needs a "
-            "list or set of tokens for each row. For text, use analyzer='word'."
+            f"list or set of tokens for each row. {advice}"
         )
     return row.tolist() if isinstance(row, np.ndarray) else list(row)
 

@@ -224,7 +224,10 @@ class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wra
             return _Part(sizes, columns, 1.0 if self.binary else counts, probes)
 
         documents = documents_of(X, of_tokens)
-        blocks: Any = token_blocks(documents) if of_tokens else text_blocks(documents, reader)
+        of_sequences = self.analyzer in _SEQUENCES
+        blocks: Any = (
+            token_blocks(documents) if of_tokens else text_blocks(documents, reader, of_sequences)
+        )
         total = None
         # A bar needs its total, and documents that are in memory can be cut up ahead to give one.
         if self.verbose and not from_files and is_in_memory(documents):

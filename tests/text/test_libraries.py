@@ -183,3 +183,20 @@ def test_hugging_face_data_sets():
         as_rows(whole, VECTORS)
     with pytest.raises(ValueError, match=r"splits \['train'\]"):
         ShingleVectorizer().transform(datasets.DatasetDict(train=whole))
+
+
+def test_a_loop_over_an_arrow_column_gives_its_documents():
+    assert_read_as(iter(pa.array(TEXTS)), TEXTS)
+    assert_read_as(list(pa.array(LISTS)), LISTS, "tokens")
+
+
+@pytest.mark.skipif(not hasattr(pl, "Int128"), reason="This polars has no such type.")
+def test_tokens_of_a_type_that_arrow_lacks():
+    rows = [[2**100, 1], None, [2]]
+    assert_read_as(pl.Series(rows, dtype=pl.List(pl.Int128)), rows, "tokens")
+
+
+@pytest.mark.parametrize(("cells", "cure"), [([{"a": 1}], "its keys"), ([1, 2], "Group the")])
+def test_cells_that_are_no_collections_get_their_own_cure(cells, cure):
+    with pytest.raises(ValueError, match=cure):
+        ShingleVectorizer("tokens").transform(pa.array(cells))

@@ -1,5 +1,8 @@
 import gzip
+import io
+import lzma
 import os
+import sys
 
 import pytest
 
@@ -65,3 +68,35 @@ def test_a_path_is_never_taken_for_text(path):
         columns(path)
     with pytest.raises(FileNotFoundError, match="résumé"):
         columns(path, input="filename")
+
+
+def test_an_open_fastq_file_is_not_called_damaged():
+    with pytest.raises(ValueError, match="open FASTQ file"):
+        ShingleVectorizer("dna", size=3).transform(io.StringIO("@read\nACGT\n+\nIIII\n"))
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_open_file_that_starts_with_a_quotation_is_not_called_fasta():
+    lines = io.StringIO("> you wrote this to me\nand I reply\n")
+    assert [row.nnz for row in ShingleVectorizer().transform(lines)] == [3, 1]
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (gzip.compress(gzip.compress(b"some text", mtime=0), mtime=0), "a second time, with gzip"),
+        (lzma.compress(b"some text", lzma.FORMAT_ALONE), "compressed with LZMA"),
+        ("Größe der Straße".encode("utf-16-le"), "UTF-16"),
+    ],
+    ids=["twice", "lzma", "utf-16"],
+)
+def test_undecodable_bytes_are_named_for_what_they_are(content, cause):
+    with pytest.raises(ValueError, match=cause):
+        ShingleVectorizer().transform([content])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows gives another error.")
+def test_a_text_for_a_file_name_is_not_quoted_whole():
+    with pytest.raises(OSError, match=r"Document 1.*input='content'") as caught:
+        ShingleVectorizer(input="filename").transform([None, "some words " * 1000])
+    assert len(str(caught.value)) < 200
