@@ -2,6 +2,7 @@
 
 import re
 import sys
+import warnings
 from pathlib import Path
 
 from sphinx_gallery.sorting import ExplicitOrder
@@ -36,6 +37,9 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
 
+# An example that draws a warning, from us or from scikit-learn, fails the build.
+warnings.filterwarnings("error", category=UserWarning, module="__main__|sklearn|joblib")
+
 _FIRST_EXAMPLES = ("near_duplicates", "set_neighbors", "distributions", "compress_categories")
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",
@@ -43,7 +47,6 @@ sphinx_gallery_conf = {
     "ignore_pattern": r"(^|[\\/])(?!plot_)[^\\/]*\.py$",
     "backreferences_dir": "generated/backreferences",
     "doc_module": ("sklearn_lsh",),
-    "reference_url": {"sklearn_lsh": None},
     "within_subsection_order": ExplicitOrder(
         [*(f"plot_{name}.py" for name in _FIRST_EXAMPLES), "*"]
     ),

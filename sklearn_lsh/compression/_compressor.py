@@ -41,11 +41,11 @@ class _Column(NamedTuple):
 class CategoryCompressor(OneToOneFeatureMixin, TransformerMixin, Estimator):
     """Merge the values of categorical columns, losing the least information about the label.
 
-    In each column, rare values are pooled first, by their frequency alone. Then the values
-    whose merging loses the least mutual information are merged, again and again, and last each
-    value moves to the category that predicts its labels best. The search of
-    ``LSHNeighbors(metric="mil")`` finds the pairs, so time grows about linearly with the
-    number of values. Memory follows the pairs of a value and a class that occur.
+    This is the agglomerative information bottleneck, on each column alone. Rare values are pooled
+    first. Then the values whose merging loses the least mutual information are merged in rounds.
+    Last, each value moves to the category that predicts its labels best. The search of
+    ``LSHNeighbors(metric="mil")`` finds the pairs, so time grows about linearly with the number
+    of values. Memory grows with the number of distinct (value, class) pairs.
 
     ``fit_transform`` is ``fit`` and then ``transform``, with no cross fitting, since the codes of
     different folds would not mean the same. So the codes do fit the training labels somewhat

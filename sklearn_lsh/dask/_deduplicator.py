@@ -33,9 +33,10 @@ from sklearn_lsh.planning._parameters import SearchParameters, threshold_request
 class DaskDeduplicator(DaskEstimator):
     """Cluster rows that are nearly the same, in a corpus that no one process can hold.
 
-    Each partition is hashed where it is read, the keys are shuffled, and the two rows of each
-    candidate are brought together and verified. With one seed and the same ``K`` and ``L``, the
-    labels are those of :class:`~sklearn_lsh.Deduplicator`, however the rows are partitioned.
+    This is MinHash LSH as a distributed job. Each partition is hashed where it is read, the keys
+    are shuffled, and the two rows of each candidate are brought together and verified. With one
+    seed and the same ``K`` and ``L``, the labels are those of :class:`~sklearn_lsh.Deduplicator`,
+    however the rows are partitioned.
 
     Documents, rows and keys are never gathered. One task gathers the verified links, 24 bytes
     each, and needs about 160 bytes for each while it runs. There is one for each exact copy
@@ -92,7 +93,11 @@ class DaskDeduplicator(DaskEstimator):
 
     See Also
     --------
-    sklearn_lsh.Deduplicator : The same on one machine, with references.
+    sklearn_lsh.Deduplicator : The same on one machine.
+
+    References
+    ----------
+    Broder, Glassman, Manasse and Zweig, "Syntactic Clustering of the Web".
 
     Examples
     --------

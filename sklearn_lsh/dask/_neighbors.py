@@ -86,7 +86,12 @@ class DaskLSHNeighbors(DaskEstimator):
 
     See Also
     --------
-    sklearn_lsh.LSHNeighbors : The same on one machine, with references.
+    sklearn_lsh.LSHNeighbors : The same on one machine.
+
+    References
+    ----------
+    Indyk and Motwani, "Approximate Nearest Neighbors: Towards Removing the Curse of
+    Dimensionality".
 
     Examples
     --------

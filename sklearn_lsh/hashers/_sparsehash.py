@@ -146,9 +146,10 @@ def _compare_sketches(
 class SparseHashTransformer(DistanceHasher):
     """Hash sets to single bits, each of which any element switches on with chance ``gamma``.
 
-    A row is the set of its non-zero columns. For sets of about one size, the bits estimate
-    Jaccard distance better than as many bits of MinHash do, unless the sets are nearly equal,
-    and long sketches cost far less. No one ``gamma`` suits sets of very different sizes: use
+    This is SparseHash. A row is the set of its non-zero columns, and a bit says whether a sparse
+    random projection of it is non-zero. For sets of about one size, the bits estimate Jaccard
+    distance better than as many bits of MinHash do, unless the sets are nearly equal, and long
+    sketches cost far less. No one ``gamma`` suits sets of very different sizes: use
     :class:`MinHashTransformer` for those.
 
     Parameters

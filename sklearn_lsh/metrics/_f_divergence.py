@@ -46,6 +46,15 @@ class FDivergence(StoredValue):
         two rows, which is checked on the data. It admits divergences that are otherwise
         unbounded, such as Kullback and Leibler's; smooth the rows to keep it.
 
+    See Also
+    --------
+    HellingerLSH : The hash that serves every such divergence.
+
+    References
+    ----------
+    Chen, Esfandiari, Fu and Mirrokni, "Locality-Sensitive Hashing for f-Divergences and Kreĭn
+    Kernels: Mutual Information Loss and Beyond".
+
     Examples
     --------
     >>> import numpy as np

@@ -34,9 +34,10 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     """Find nearest neighbours at a recall that you name, with exact distances.
 
     This is approximate nearest-neighbour search by locality-sensitive hashing. ``fit`` chooses,
-    by counted work, among LSH tables, an inverted file (IVF) of binary sketches, and an exact
-    search. Whichever proposes the candidates, each is verified, so a reported distance is never
-    an estimate. Neighbours come sorted by distance, and ties go to the lower index.
+    by counted work, among LSH tables, an inverted file (IVF) of binary codes, an inverted index
+    and an exact search. Each query then searches until its own k-th distance allows it to stop.
+    Every candidate is verified, so a reported distance is never an estimate. Neighbours come
+    sorted by distance, and ties go to the lower index.
 
     Parameters
     ----------

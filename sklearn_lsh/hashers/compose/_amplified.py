@@ -17,9 +17,9 @@ from sklearn_lsh.theory._pgf import PGF
 class AmplifiedLSH(Amplifier):
     """Hash rows so that codes agree with probability ``f(S)``, where another hasher gives ``S``.
 
-    Each code draws a degree ``i`` with the probability that is ``f``'s coefficient of ``s**i``,
-    and joins ``i`` independent base hashes. What the coefficients lack of 1 goes to a hash of the
-    whole row, so equal rows lose nothing by it. ``estimate_distance`` estimates ``1 - f(S)``.
+    Each code draws a degree ``i``, with ``f``'s coefficient of ``s**i`` as its probability, and
+    joins ``i`` independent base hashes. If the coefficients sum to less than 1, the other codes
+    hash the whole row, so equal rows always agree. ``estimate_distance`` estimates ``1 - f(S)``.
 
     Parameters
     ----------

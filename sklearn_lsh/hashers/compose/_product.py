@@ -13,7 +13,7 @@ from sklearn_lsh.hashers.compose._multiply_shift import join_part
 class ProductLSH(Composite):
     """Hash rows so that codes agree with the product of several hashers' probabilities.
 
-    Each code joins one code of every part, so rows are similar only if they are in all parts.
+    Each code joins one code of every part, so rows collide only if they are alike in all parts.
 
     Parameters
     ----------

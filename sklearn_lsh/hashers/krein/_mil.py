@@ -20,8 +20,10 @@ class KreinMILTransformer(KreinHasher):
     """Hash rows of joint counts, so that values which merge at little loss collide most often.
 
     A row counts how often one value of a categorical feature occurs with each class. This is
-    Kreĭn-LSH. A hash is one bit. Within a range of norms, it agrees with
-    probability 1/2 for a pair that loses no mutual information, and less often the more is lost.
+    Kreĭn-LSH: each row gets a left and a right vector, whose inner products are the losses of
+    mutual information, and a hash is the sign of a random projection. Among rows of about one
+    norm, it agrees with probability 1/2 for a pair that loses nothing, and less often the more
+    is lost.
 
     .. warning::
        The hash is asymmetric. Compare :meth:`transform_queries` with :meth:`transform`, never

@@ -91,6 +91,10 @@ class MinHashTransformer(InPlaceHasher, DistanceHasher):
 
     Li and König, "b-Bit Minwise Hashing".
 
+    Dahlgaard, Knudsen and Thorup, "Fast Similarity Sketching", for ``"one_permutation"``.
+
+    Christiani, "DartMinHash: Fast Sketching for Weighted Sets", for ``weighted``.
+
     Examples
     --------
     >>> from sklearn_lsh import MinHashTransformer
