@@ -55,3 +55,16 @@ def test_a_saved_index_answers_alike(mmap, tmp_path):
     save(index.fit(X[:2500]), tmp_path / "index")
     found = load(tmp_path / "index", mmap=mmap).kneighbors(X[2500:])
     assert_allclose(found, index.kneighbors(X[2500:]))
+
+
+@pytest.mark.parametrize(
+    ("width", "n_levels", "gap"), [(8, 2, 1e5), (64, 365, 86400), (16, 40, 100)]
+)
+def test_a_column_with_a_few_wide_levels_biases_no_estimate(width, n_levels, gap):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(6300, width))
+    X[:, 0] = gap * rng.integers(n_levels, size=len(X))
+    true = np.sort(cdist(X[6000:], X[:6000]))[:, [4]]
+    for seed in range(6):
+        index = LSHNeighbors(5, metric="euclidean", algorithm="sketch", random_state=seed)
+        assert (index.fit(X[:6000]).kneighbors(X[6000:])[0] <= true * (1 + 1e-9)).mean() >= 0.93

@@ -10,7 +10,8 @@ from sklearn_lsh._utils.jit import float_kernel
 #: The rows whose signs are interleaved, so that one instruction serves them all.
 BUNDLE = 32
 #: The columns of ``Codes.terms``, for a residual r with the 8-bit values v, in a cell with the
-#: centre c: the step s of the values, and ``|r|² + 2 s <v, c>``.
+#: centre c: the step ``s = |r|² / <v, r>``, which leaves no error along r, and
+#: ``|r|² + 2 s <v, c>``.
 STEP, OFFSET = range(2)
 
 
@@ -52,11 +53,13 @@ def quantise(
             # The bits of floats order as they do, and only a maximum of integers vectorises.
             top = max(top, np.float32(abs(residual[i])).view(np.int32))
         step = np.float32(max(float(np.int32(top).view(np.float32)), 1e-30) / 127)
-        inverse, product = one / step, zero
+        inverse, product, along = one / step, zero, zero
         for i in range(len(residual)):
             rounded = np.rint(residual[i] * inverse)
             own[i] = np.int32(rounded)
             product += rounded * centre[i]
+            along += rounded * residual[i]
+        step = square / along if along else step
         for i in range(signs.shape[1]):
             eight = simd.load(residual, 8 * i, 8)
             signs[row, i] = ~simd.at_most(eight, simd.splat(0, eight))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sklearn_lsh._utils import simd
+from sklearn_lsh._utils import mixing, simd
 from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import float_kernel, inline, template
 from sklearn_lsh._utils.pairs import BUFFER
@@ -77,19 +77,26 @@ class Scratch(NamedTuple):
 
 @template
 def _fill_tables(query: np.ndarray, patterns: np.ndarray, tables: np.ndarray) -> Any:
-    """Give ``step`` and ``shift``: a product with signs is ``step * sum of entries - shift``."""
-    top, shift = np.float32(1e-30), np.float32(0)
+    """Give ``step`` and ``shift``: a product with signs is ``step * sum of entries - shift``.
+
+    Each table is rounded with a subtractive dither, which the query's own bits seed. Else a
+    column with a few wide levels would make all tables, and all queries, err the same way.
+    """
+    top, shift, state = np.float32(1e-30), np.float32(0), np.uint64(0)
     for i in range(0, len(query), 4):
         top = max(top, abs(query[i]) + abs(query[i + 1]) + abs(query[i + 2]) + abs(query[i + 3]))
-    inverse = np.float32(_TOP / 2) / top
+        state += np.uint64(np.float32(query[i]).view(np.uint32))
+    inverse, dithers = np.float32((_TOP - 0.01) / 2) / top, np.float32(0)
     for i in range(0, len(query), 4):
         a, b, c, d = query[i], query[i + 1], query[i + 2], query[i + 3]
         span, table = abs(a) + abs(b) + abs(c) + abs(d), tables[4 * i :]
-        shift += span
+        state += mixing.STEP
+        dither = np.float32(np.int64(mixing.mix(state) >> np.uint64(40))) * np.float32(2.0**-24)
+        shift, dithers = shift + span, dithers + dither - np.float32(0.5)
         for j in range(16):
             value = a * patterns[0, j] + b * patterns[1, j] + c * patterns[2, j] + span
-            table[j] = np.int32((value + d * patterns[3, j]) * inverse + np.float32(0.5))
-    return np.float32(1) / inverse, shift
+            table[j] = np.int32((value + d * patterns[3, j]) * inverse + dither)
+    return np.float32(1) / inverse, shift + dithers / inverse
 
 
 @inline
@@ -203,8 +210,9 @@ def fast_scan(
                 for j in range(width):
                     product += query[j] * np.float32(values[j])
                 estimate = square + codes.terms[slot, OFFSET] - 2 * own_step * product
-                error = own_step * (_BYTE_ERROR * math.sqrt(square) + 64 * ROUNDING * shift)
-                error += ROUNDING * (square + abs(estimate))
+                error = own_step * 64 * ROUNDING * shift + ROUNDING * (square + abs(estimate))
+                across = math.sqrt(abs(estimate) + error) + _BYTE_ERROR * own_step
+                error += own_step * _BYTE_ERROR * min(math.sqrt(square), across)
                 refined += 1
                 if estimate - error <= limit:
                     slots[n_passed], bounds[n_passed] = slot, estimate - error
