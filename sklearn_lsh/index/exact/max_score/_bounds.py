@@ -42,3 +42,17 @@ def least_score(geometry: int, length: float, low: float, high: float, limit: fl
         return math.inf if rest > 0 else 0.0
     needed = (rest + other * other) / (length * other) * (UNIT / 2)
     return max(needed, 0.0) if needed <= UNIT + 1 else math.inf
+
+
+@inline
+def share_of_bound(needed: float, unread: float) -> float:
+    """Give how much of their bound unread columns can add to a score that reaches ``needed``.
+
+    A direction has length 1, and what it spends on the columns that were read is gone. So it is at
+    most the angle of ``needed``, plus that of the query's ``unread`` part, from the read part.
+    """
+    cosine, sine = min(needed / UNIT, 1.0), unread / UNIT
+    if not 0 < sine < cosine:
+        return 1.0
+    share = cosine * sine + math.sqrt((1 - sine * sine) * (1 - cosine * cosine))
+    return min(share + 1e-3, 1.0)  # Lengths are 1 only to float32.

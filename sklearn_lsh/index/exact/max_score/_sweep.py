@@ -26,7 +26,14 @@ from sklearn_lsh.index.exact.max_score._blocked_lists import (
     collect_stretch,
     probe_run,
 )
-from sklearn_lsh.index.exact.max_score._bounds import SETS, SPHERE, UNIT, gap, least_score
+from sklearn_lsh.index.exact.max_score._bounds import (
+    SETS,
+    SPHERE,
+    UNIT,
+    gap,
+    least_score,
+    share_of_bound,
+)
 from sklearn_lsh.index.exact.max_score._terms import Query, Terms
 
 #: The steps for a position that is looked through, a run, a hit, and a row that enters the heap.
@@ -261,7 +268,7 @@ def sweep(
     if layout.geometry == SETS:  # The nearest sets are mostly of the query's own size.
         home = min(count_below(layout.marks, length) * STRETCH // TILE, n_tiles - 1)
         perfect = length
-    n_done, most, caution = 0, 1, _FIRST_CAUTION
+    n_done, most, caution = 0, 1, _FIRST_CAUTION if k else 1.0
     while n_done < n_tiles:
         tiles = _next_tiles(layout, n_tiles, home, n_done, most)
         first, stop = tiles.start * TILE, min(tiles.stop * TILE, layout.n_rows)
@@ -272,6 +279,8 @@ def sweep(
         spare = needed - caution * min(_OF_NEEDED * needed, _OF_PERFECT * perfect)
         n_unread = count_below(terms.allowed[1 : max(n_terms, 1)], min(spare, needed))
         read, allowed = slice(n_unread, n_terms), terms.allowed[n_unread]
+        if layout.geometry != SETS:
+            allowed *= share_of_bound(needed, terms.most[n_unread])
         doubt = query.over + terms.most[n_unread] * query.is_signed, query.under + allowed
         # Until the heap is full any row is a hit, and only a scan can raise the bar as it goes.
         is_full, least = progress.n_best == k, _least(needed - allowed)
