@@ -4,7 +4,8 @@ A query's rarest lists are read, and its commonest are left out for as long as t
 bring a row up to the k-th best score found so far. The exact search allows for the most that
 unread lists could add. Few rows get that much, so this one allows for less, by ``plan.slack``
 (as Broder and others do in "Efficient query evaluation using a two-level retrieval process").
-A query whose neighbours are far has a low k-th score, and so reads all of its lists.
+That discount vanishes as the unread lists come near to making a neighbour by themselves, as they
+do for a short query. One whose neighbours are far has a low k-th score, and reads all its lists.
 """
 
 from dataclasses import dataclass
@@ -23,7 +24,10 @@ from sklearn_lsh.metrics._base import Metric, Points
 
 @dataclass(frozen=True, eq=False)
 class RarestLists(HashedMethod):
-    """Searches the lists of the exact search, which it can share. A radius is searched exactly."""
+    """Searches the lists of the exact search, which it can share.
+
+    Sets, a radius, and fewer neighbours than were planned for are searched exactly.
+    """
 
     lists: MaxScoreSearch
     build_cost: ClassVar[float] = MaxScoreSearch.build_cost
@@ -41,4 +45,6 @@ class RarestLists(HashedMethod):
         return self.lists.schedule(queries, request, runner)
 
     def search(self, queries: Points, request: Request) -> Answers:
-        return self.lists.search(queries, request, self.plan.slack if request.k else 0.0)
+        # The nearest of all are the likeliest to have every column, and the plan did not try them.
+        is_planned = request.k >= max(self.plan.k - 1, 1)
+        return self.lists.search(queries, request, self.plan.slack if is_planned else 0.0)

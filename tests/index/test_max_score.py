@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.spatial.distance import cdist
+from sklearn.feature_extraction.text import TfidfTransformer
 
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.blocks import SERIAL
@@ -118,10 +119,10 @@ def test_a_query_that_shares_nothing_verifies_only_the_first_rows():
     assert answers.effort[0, VERIFIED] == 4
 
 
-@pytest.mark.parametrize("metric", [Jaccard(), Cosine()], ids=lambda m: type(m).__name__)
-def test_slack_trades_recall_for_work_and_ignores_the_batch(metric):
-    X = documents(6 * TILE, width=2000, mean_size=10)
-    X = X[np.diff(X.indptr) > 3]
+def test_slack_trades_recall_for_work_and_ignores_the_batch():
+    words = np.random.default_rng(0).zipf(1.3, (7 * TILE, 20)).ravel() % 30_000
+    counts = sparse.csr_matrix((np.ones(len(words)), (np.arange(len(words)) // 20, words)))
+    metric, X = Cosine(), TfidfTransformer().fit_transform(counts)
     rows, queries = as_rows(X[200:], metric.domain), prepared(metric, X[:200])
     found = {}
     for slack in (0.0, 0.5, 4.0):
@@ -130,7 +131,7 @@ def test_slack_trades_recall_for_work_and_ignores_the_batch(metric):
     kth = found[0.0].distances.reshape(-1, 10)[:, -1:]
     recalls = [(each.distances.reshape(-1, 10) <= kth).mean() for each in found.values()]
     steps = [each.effort[:, STEPS].sum() for each in found.values()]
-    assert recalls[1] > 0.95 and recalls[1] > recalls[2] > 0.4
+    assert recalls[1] > 0.95 and recalls[1] > recalls[2] > 0.8
     assert steps[0] > steps[1] > steps[2]
     alone = index.search(queries[slice(150, 153)], Request(10))
     assert_array_equal(alone.pairs.rows, found[4.0].pairs.rows[1500:1530])

@@ -163,7 +163,7 @@ class MaxScoreSearch(ExactMethod):
     def _scratch(self, sizes: np.ndarray, k: int) -> Scratch:
         n_rows, longest = len(self.points), int(sizes.max(initial=0))
         places, factors, vectors = np.empty((3, longest), dtype=np.int64)
-        prices, most, allowed = np.empty((3, longest + 1))
+        prices, most = np.empty((2, longest + 1))
         edges = np.empty((-(-n_rows // TILE) + 1, longest), dtype=np.int64)
         # Once more rows than this are in doubt, a scan is faster than scoring them.
         room = 4 * STRETCH + 4 * k + n_rows // 8
@@ -177,7 +177,6 @@ class MaxScoreSearch(ExactMethod):
                 vectors,
                 edges,
                 most,
-                allowed,
                 np.empty((longest + 1, 2), np.int64),
             ),
             Shortlist(np.empty(room, dtype=np.int64), lengths, lower, upper, *heap),

@@ -131,6 +131,24 @@ def _needed(layout: Layout, length: float, start: int, stop: int, limit: float) 
 
 
 @inline
+def _unread(
+    geometry: int, terms: Terms, query: Query, needed: float, spare: float
+) -> tuple[int, float]:
+    """Leave terms unread that count for less than ``spare``. Give how many, and what they count.
+
+    Slack lowers their bound, but not below what they add to a row that is a part of the query
+    and has the ``needed`` score. So it vanishes as they come near to making a neighbour alone.
+    """
+    if spare <= 0:
+        return 0, 0.0
+    most = min(spare * (1 + query.slack), math.sqrt(spare * needed))
+    n_unread = count_below(terms.most[1 : max(query.n_terms, 1)], most)
+    unread = terms.most[n_unread]
+    bound = unread if geometry == SETS else unread * share_of_bound(needed, unread)
+    return n_unread, min(bound, max(bound / (1 + query.slack), unread * unread / needed))
+
+
+@inline
 def _reading_cost(terms: Terms, read: slice, tiles: slice, size: int) -> float:
     """Give the steps to sum some terms over some tiles."""
     cost = 0.0
@@ -277,10 +295,8 @@ def sweep(
         if needed == math.inf:
             continue
         spare = needed - caution * min(_OF_NEEDED * needed, _OF_PERFECT * perfect)
-        n_unread = count_below(terms.allowed[1 : max(n_terms, 1)], min(spare, needed))
-        read, allowed = slice(n_unread, n_terms), terms.allowed[n_unread]
-        if layout.geometry != SETS:
-            allowed *= share_of_bound(needed, terms.most[n_unread])
+        n_unread, allowed = _unread(layout.geometry, terms, query, needed, spare)
+        read = slice(n_unread, n_terms)
         doubt = query.over + terms.most[n_unread] * query.is_signed, query.under + allowed
         # Until the heap is full any row is a hit, and only a scan can raise the bar as it goes.
         is_full, least = progress.n_best == k, _least(needed - allowed)

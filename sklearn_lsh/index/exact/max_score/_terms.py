@@ -35,9 +35,8 @@ class Terms(NamedTuple):
     vectors: np.ndarray
     #: Term ``i`` has ``entries[edges[t, i]:edges[t + 1, i]]`` in tile ``t``.
     edges: np.ndarray
-    #: The most that the first ``i`` terms add to a score, and how much of that is allowed for.
+    #: The most that the first ``i`` terms add to a score.
     most: np.ndarray
-    allowed: np.ndarray
     #: Room for the dense vectors that are read, each with its factor.
     chosen: np.ndarray
 
@@ -52,6 +51,8 @@ class Query(NamedTuple):
     #: How far rounding can put a score below the truth, and above it.
     under: float
     over: float
+    #: How much less than their bound unread lists count for.
+    slack: float
 
 
 @inline
@@ -93,7 +94,7 @@ def read_query(
         lists.is_signed,
         not len(values),
     )
-    squares = coarse = terms.most[0] = terms.allowed[0] = 0.0
+    squares = coarse = terms.most[0] = 0.0
     for term in range(n_terms):
         slot, tile = find_slot(lists.keys, columns[terms.places[term]]), 0
         for run in lists.runs[lists.first_runs[slot] : lists.first_runs[slot + 1]]:
@@ -116,10 +117,11 @@ def read_query(
                 terms.vectors[term], factor = at, scaled if factor > 0 else -scaled
         terms.factors[term] = -factor
         terms.most[term + 1] = squares if is_set else math.sqrt(squares) * UNIT
-        # Sets often have all of a query's common columns, where vectors seldom reach their bound.
-        terms.allowed[term + 1] = terms.most[term + 1] / (1 + (slack / 6 if is_set else slack))
     if is_set:
-        return Query(length, n_terms, False, 0.0, 0.0)
+        # Sets often have all of a query's common columns, so no less can be allowed for them.
+        return Query(length, n_terms, False, 0.0, 0.0, 0.0)
     # Impacts are rounded away from zero, and then each term of a score is rounded up.
     rounding = math.sqrt(n_terms) + coarse
-    return Query(length, n_terms, is_signed, 1 + rounding * is_signed, 1 + rounding + n_terms)
+    return Query(
+        length, n_terms, is_signed, 1 + rounding * is_signed, 1 + rounding + n_terms, slack
+    )
