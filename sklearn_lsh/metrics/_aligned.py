@@ -219,7 +219,9 @@ def compare_folded(
         stop = _align(*given, first, sides, at, rests)
         starts = at[: stop - first]
         lengths = at[1 : stop - first + 1] - starts
-        call(Aligned(*map(frozen, sides), starts, starts, lengths), slice(first, stop))
+        call(
+            Aligned(frozen(sides[0]), frozen(sides[1]), starts, starts, lengths), slice(first, stop)
+        )
         first = stop
     return Compared(out, rests[0], rests[1], rests[2] > 0)
 

@@ -100,7 +100,7 @@ def test_lengths_that_cannot_be_squared():
 
 @pytest.mark.parametrize("metric", ["cosine", "euclidean"])
 def test_the_estimator_agrees_with_scipy(metric):
-    X = documents(9000, width=300, mean_size=12)
+    X = documents(14_000, width=300, mean_size=12)
     X = X[np.diff(X.indptr) > 0]
     assert MaxScoreSearch.beats_scan(Cosine(), prepared(Cosine(), X))
     found, _ = LSHNeighbors(7, metric=metric, recall=1.0).fit(X).kneighbors(X[:40])

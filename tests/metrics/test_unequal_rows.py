@@ -18,6 +18,7 @@ ORACLES = {
     "weighted_jaccard": lambda X: cdist(X, X, weighted_jaccard),
     "cosine": lambda X: cdist(X, X, "cosine"),
     "euclidean": lambda X: cdist(X, X),
+    "sqeuclidean": lambda X: cdist(X, X, "sqeuclidean"),
     "jensenshannon": lambda X: cdist(X, X, "jensenshannon"),
 }
 

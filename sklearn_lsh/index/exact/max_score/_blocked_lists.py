@@ -50,14 +50,14 @@ class BlockedLists(NamedTuple):
 @inline
 def impact(value: float) -> int:
     """Round a value of a unit vector away from zero, so that no shared column is lost."""
-    size = min(np.int64(abs(value) * np.float64(FULL)) + 1, FULL)
+    size = min(int(abs(value) * np.float64(FULL)) + 1, FULL)
     return -size if value < 0 else size
 
 
 @kernel
 def _count_runs(starts: np.ndarray, positions: np.ndarray, counts: np.ndarray) -> None:
     for slot in range(len(counts)):
-        count, tile = 0, -1
+        count, tile = 0, np.int64(-1)
         for position in positions[starts[slot] : starts[slot + 1]]:
             count, tile = count + (position // TILE != tile), np.int64(position // TILE)
         counts[slot] = count
@@ -69,7 +69,7 @@ def _pack(starts: np.ndarray, values: np.ndarray, first: int, lists: BlockedList
     n_before = count_below(lists.common, first)
     for slot in range(first, first + len(starts) - 1):
         is_common = n_before < len(lists.common) and lists.common[n_before] == slot
-        run, tile = lists.first_runs[slot], -1
+        run, tile = lists.first_runs[slot], np.int64(-1)
         for i in range(starts[slot - first], starts[slot - first + 1]):
             position = np.int64(lists.entries[i])
             weight = impact(values[i]) if len(values) else ELEMENT

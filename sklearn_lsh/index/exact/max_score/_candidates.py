@@ -138,7 +138,7 @@ def _rescore(
             shared = intersect(
                 scratch.table, is_scattered, columns, rows.columns[start:stop], places
             )
-            score, error, other = np.float64(shared), 0.0, np.float64(stop - start)
+            score, error, other = float(shared), 0.0, float(stop - start)
             if geometry != SETS:
                 score, error, other = 0.0, _ROUNDING, short.lengths[i]
                 for j in range(shared):

@@ -46,8 +46,8 @@ from sklearn_lsh.metrics._vectors import EmbeddedMetric
 _LONGEST = 2048
 #: Lengths beyond this factor from 1 would overflow when they are squared and multiplied.
 _WIDEST = 1e70
-#: Among fewer rows, and for longer sets, a scan is as fast.
-_LEAST_ROWS, _SHORT_SET = 2048, 64
+#: Among fewer rows a scan is over before this search is compiled; for longer sets it is faster.
+_LEAST_ROWS, _SHORT_SET, _N_SAMPLED = 12_000, 64, 2048
 _WORTH_SORTING = 4096
 _NO_VALUES = frozen(np.empty(0, dtype=np.float32))
 
@@ -68,7 +68,7 @@ class MaxScoreSearch(ExactMethod):
         is_jaccard = isinstance(metric, Rational) and metric.family == JACCARD
         if not is_jaccard or points.rows.mean_size > _SHORT_SET:
             return False
-        sample = points.rows[np.arange(0, len(points), len(points) // _LEAST_ROWS)].to_sparse()
+        sample = points.rows[np.arange(0, len(points), len(points) // _N_SAMPLED)].to_sparse()
         counts = np.unique(sample.columns, return_counts=True)[1]
         shares, chances = (counts - 1) / len(sample), counts / len(sample)
         by_lists = SCAN_COST + chances @ np.minimum(ENTRY_COST * shares, DENSE_COST)
@@ -134,12 +134,15 @@ class MaxScoreSearch(ExactMethod):
                 more.effort[:, STEPS] += steps
                 answers, limits[again] = answers.amended(again, more), wanted
         if len(left := np.flatnonzero(limits == UNANSWERED)):
-            kind = (
-                InnerProductSearch if isinstance(self.metric, EmbeddedMetric) else SetOverlapSearch
-            )
-            scan = self._scan.get(lambda: kind(self.metric, self.points))
+            scan = self._scan.get(self._build_scan)
             answers = answers.amended(left, scan.search(queries[left], request))
         return answers
+
+    def _build_scan(self) -> ExactMethod:
+        if isinstance(self.metric, EmbeddedMetric):
+            return InnerProductSearch(self.metric, self.points)
+        assert isinstance(self.metric, Rational)
+        return SetOverlapSearch(self.metric, self.points)
 
     def _gaps(self, radii: np.ndarray) -> np.ndarray:
         """Give the largest gap of a pair within each radius."""
