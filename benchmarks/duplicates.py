@@ -132,7 +132,7 @@ def sets_to_pairs(report: Report, sets, hashes: np.ndarray, true: set) -> None:
     best = sweep(peer, true, repeats=3)
     ours, theirs = in_turns([lambda: pairs_of(found.fit(sets)), partial(peer, *best.setting)], 5)
     report.versus(
-        "Near-duplicates of those, from hashed shingles",
+        f"Near-duplicates of {sets.shape[0]:,} sets of hashed shingles",
         "FastSketchLSH",
         ours=ours,
         theirs=theirs,
