@@ -9,3 +9,4 @@ extras = project["optional-dependencies"]
 for requirement in project["dependencies"] + [each for name in extras for each in extras[name]]:
     if floor := re.fullmatch(r"([\w-]+)(?:\[.*\])?>=([\w.]+)(;.*)?", requirement):
         print(f"{floor[1]}=={floor[2]}{floor[3] or ''}")
+print("pyparsing<3.3")  # Later ones warn of each call that the lowest matplotlib makes.

@@ -36,7 +36,10 @@ def deduplicate(
     if storage.exists(path) and (storage.isfile(path) or storage.ls(path)):
         raise ValueError(f"{target} is in use; name a new or an empty folder.")
     # Arrow's types keep missing integers and nested columns as they are.
-    table = dd.read_parquet(source, index=False, dtype_backend="pyarrow")
+    with dask.config.set({"dataframe.convert-string": False}):
+        table = dd.read_parquet(
+            source, index=False, arrow_to_pandas={"types_mapper": pd.ArrowDtype}
+        )
     if not len(table.columns):
         raise ValueError(f"There is no Parquet file in {source}.")
     if column not in table.columns:

@@ -24,6 +24,7 @@ from sklearn_lsh._utils.rows import NO_VALUES, DenseRows, Rows, SparseRows, froz
 
 _BLOCK = 2**22
 _CSR = (sparse.csr_matrix, sparse.csr_array)
+_FLOATS = frozenset(map(np.dtype, ("f4", "f8")))
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,8 @@ def validate_rows(
     estimator: Any, X: Any, domain: Domain, *, reset: bool, runner: Runner = SERIAL
 ) -> Rows:
     """Convert ``X``, and record (``reset``) or check its width and column names."""
+    if not reset and (rows := _small_query(estimator, X, domain)) is not None:
+        return rows
     X, matrix = _as_matrix(X, "X")
     named = X if hasattr(X, "columns") else matrix
     unchanged = (  # The usual case, which spares a small query scikit-learn's slower check.
@@ -69,6 +72,23 @@ def validate_rows(
     if reset and not domain.values:
         warn_binarized(non_binary_value(matrix), estimator)
     return rows
+
+
+def _small_query(estimator: Any, X: Any, domain: Domain) -> SparseRows | None:
+    """Pass one sparse row that is plainly in order. The calls that this spares would take a fifth
+    of its search."""
+    if type(X) not in _CSR or (shape := X.shape) != (1, estimator.n_features_in_) or domain.convert:
+        return None
+    if X.data.dtype not in _FLOATS or "feature_names_in_" in estimator.__dict__:
+        return None
+    values, size = frozen(X.data), len(X.indices)
+    if X.indptr.tolist() != [0, size] or len(values) != size:
+        return None
+    weights = values.astype(np.float64, copy=False) if domain.values else None
+    rows = SparseRows(X.indptr, X.indices, weights, shape[1])
+    if rows.columns.dtype != X.indices.dtype:  # A narrower copy could hide a wild index.
+        return None
+    return rows if _is_canonical(rows.starts, rows.columns, shape[1], values, 0.0) else None
 
 
 def as_rows(X: Any, domain: Domain, name: str = "X", metric: str | None = None) -> Rows:

@@ -23,7 +23,8 @@ def warn_if_binarized(estimator: Any, X: Any, domain: Domain) -> None:
     if domain.values or isinstance(vectorizer, ShingleVectorizer):
         return
     is_sparse = sparse.issparse(getattr(X, "_meta", None))
-    if vectorizer is None and (is_sparse or getattr(X, "dtype", None) == np.dtype(bool)):
+    is_boolean = isinstance(dtype := getattr(X, "dtype", None), np.dtype) and dtype.kind == "b"
+    if vectorizer is None and (is_sparse or is_boolean):
         return
     partitions, given = partitions_of(X, vectorizer), shared(vectorizer)
     chosen = np.unique(np.linspace(0, len(partitions) - 1, _N_PARTITIONS).astype(int))

@@ -59,6 +59,8 @@ class DaskDeduplicator(DaskEstimator):
     linkage : {"connected", "greedy"}, default="connected"
         ``"connected"`` joins rows through any chain of pairs. ``"greedy"`` drops a row only for
         an earlier kept row that is itself similar enough.
+    hasher : estimator, default=None
+        The hash family, as in :class:`~sklearn_lsh.Deduplicator`.
     K : int or "auto", default="auto"
         The number of hashes in a key. ``"auto"`` lengthens keys as the corpus grows.
     L : int or "auto", default="auto"
@@ -110,6 +112,7 @@ class DaskDeduplicator(DaskEstimator):
     array([0, 1, 0])
     """
 
+    hasher: Any = None  # An unfitted one that was pickled in format 1 has none of its own.
     _instead_of_saving = "Write labels_ or keep_ to storage, with to_npy_stack or beside the data."
 
     def __init__(
@@ -121,6 +124,7 @@ class DaskDeduplicator(DaskEstimator):
         metric_params: dict[str, Any] | None = None,
         recall: float = 0.99,
         linkage: str = "connected",
+        hasher: Any = None,
         K: int | str = "auto",
         L: int | str = "auto",
         algorithm: str = "auto",
@@ -134,6 +138,7 @@ class DaskDeduplicator(DaskEstimator):
         self.metric_params = metric_params
         self.recall = recall
         self.linkage = linkage
+        self.hasher = hasher
         self.K = K
         self.L = L
         self.algorithm = algorithm

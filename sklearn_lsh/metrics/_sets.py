@@ -25,6 +25,8 @@ from sklearn_lsh.theory._rational import SetSimilarity
 
 #: The hash family of Jaccard, and of every metric that rises with it.
 JACCARD = (1.0, 0.0)
+#: For a lone query with no more candidates, making a table takes longer than it saves.
+_FEW_PAIRS = 16
 
 
 @inline
@@ -80,10 +82,25 @@ def _count_overlaps(
             clear(table, own)
 
 
+@kernel
+def _count_few_overlaps(
+    own: np.ndarray, starts: np.ndarray, columns: np.ndarray, rows: np.ndarray, out: np.ndarray
+) -> None:
+    """Do the same for one query, by merges, which need no scratch arrays."""
+    for pair in range(len(rows)):
+        row = columns[starts[rows[pair]] : starts[rows[pair] + 1]]
+        shared = _count_by_blocks(own, row)
+        out[0, pair], out[1, pair] = shared, len(own) + len(row) - 2 * shared
+
+
 def count_overlaps(queries: Rows, rows: Rows, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     """Count, for each pair of sets, the columns in both and the columns in just one."""
     left, right = queries.to_sparse(), rows.to_sparse()
-    both, differ = np.empty((2, len(pairs.rows)))
+    both, differ = out = np.empty((2, len(pairs.rows)))
+    if len(pairs.starts) == 2 and len(both) <= _FEW_PAIRS:
+        own = left.columns[left.starts.item(0) : left.starts.item(1)]
+        _count_few_overlaps(own, right.starts, right.columns, pairs.rows, out)
+        return both, differ
     sides = left.starts, left.columns, right.starts, right.columns
     _count_overlaps(*sides, pairs, *scratch_for(left.sizes, right.n_features), both, differ)
     return both, differ

@@ -66,12 +66,23 @@ def full_disk():
     raise OSError(errno.ENOSPC, "No space left on device")
 
 
+def ctrl_c():
+    # A test run that a shell has put in the background starts with this signal ignored.
+    before = signal.getsignal(signal.SIGINT)
+    if before == signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        signal.raise_signal(signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("line", ["in -o out", "in/b.jsonl -o old.jsonl"])
 @pytest.mark.parametrize(
     ("mishap", "status", "message"),
     [
         (full_disk, 1, ": No space left on device."),
-        (lambda: signal.raise_signal(signal.SIGINT), 130, "Stopped."),
+        (ctrl_c, 130, "Stopped."),
         (lambda: signal.raise_signal(signal.SIGTERM), 143, "Stopped."),
     ],
 )

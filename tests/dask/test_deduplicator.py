@@ -14,7 +14,7 @@ from numpy.testing import assert_array_equal
 from scipy.sparse.csgraph import connected_components
 from sklearn.feature_extraction.text import CountVectorizer
 
-from sklearn_lsh import Deduplicator, ShingleVectorizer
+from sklearn_lsh import Deduplicator, ShingleVectorizer, SparseHashTransformer
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh.dask import DaskDeduplicator, _deduplicator, _large_buckets
 from sklearn_lsh.dask._partitions import Reader
@@ -341,3 +341,12 @@ def test_a_source_that_changes_between_readings_is_refused(change):
 
     with pytest.raises(ValueError, match="changed between two readings"):
         on_text(**LOSSY).fit(bag(TEXTS, [600]).map_partitions(read))
+
+
+def test_a_hasher_gives_the_clusters_of_one_machine(client):
+    X = np.random.default_rng(0).random((150, 400)) < 0.1
+    X = np.vstack([X, X | np.eye(150, 400, dtype=bool)])
+    options = {"hasher": SparseHashTransformer(gamma=0.02), "K": 24, "L": 2, "random_state": 0}
+    found = DaskDeduplicator(**options).fit(da.from_array(X, chunks=(100, 400)))
+    assert isinstance(found.hasher_, SparseHashTransformer)
+    assert_array_equal(found.labels_, Deduplicator(**options).fit(X).labels_)
