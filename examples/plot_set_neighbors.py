@@ -21,18 +21,15 @@ X_train, X_test, y_train, y_test = train_test_split(
 )
 
 # %%
-# For so few rows the automatic plan is an exact search. Asking for a sketch shows the trade that
-# ``recall`` makes on many: a lower one verifies fewer rows, and costs a little accuracy.
+# For so few rows the automatic plan is an exact search. A scan of sketches, which larger data may
+# get, finds nearly the same neighbours. ``recall`` is a floor, and easy data lie well above it.
 
-for recall in (0.8, 0.9, 0.99):
-    index = LSHNeighbors(5, recall=recall, algorithm="sketch", random_state=0)
+for algorithm in ("auto", "sketch"):
+    index = LSHNeighbors(5, recall=0.9, algorithm=algorithm, random_state=0)
     model = make_pipeline(index, KNeighborsClassifier(5, metric="precomputed"))
     accuracy = model.fit(X_train, y_train).score(X_test, y_test)
-    stats = index.search_stats(X_test)
-    print(
-        f"Recall {recall:.2f} asked, {stats.recall:.3f} measured; {stats.candidates:.0f} of "
-        f"{len(X_train)} rows verified; accuracy {accuracy:.3f}"
-    )
+    recall = index.search_stats(X_test).recall
+    print(f"{index.algorithm_}: recall {recall:.3f}, accuracy {accuracy:.3f}")
 
 # %%
 # t-SNE reads just over three neighbours for each unit of perplexity.
