@@ -13,7 +13,7 @@ from sklearn_lsh import LSHNeighbors
 #: A descent cannot be scaled from a sample of queries, and on all names each takes many minutes.
 N_NAMES = 100_000
 #: pynndescent's (n_neighbors, n_trees), from the cheapest up.
-SETTINGS = ((20, 8), (30, 8), (30, None), (45, 8), (60, None))
+SETTINGS = ((30, 8), (30, None), (45, 8), (60, None))
 
 
 def run(report: Report) -> None:
