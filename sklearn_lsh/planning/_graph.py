@@ -36,7 +36,7 @@ _PILOT_CELL = 64
 #: The whole work, in carvings, for each round that the pilot's cells would need.
 _CARVINGS = 1.25
 #: The pilot of an easy job misses less than this.
-_EASY = 0.1
+_EASY = 0.25
 #: The neighbours of a row that meet in the descent, whose work grows with the square: at least,
 #: at most for a hard job, and at most. A job gets so many for each carving that it needs.
 _LEAST_WIDTH, _HARD_WIDTH, _MOST_WIDTH, _WIDTH_PER_CARVING = 16, 32, 48, 7

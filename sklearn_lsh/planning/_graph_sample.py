@@ -19,6 +19,10 @@ from sklearn_lsh.metrics._divergences import Divergence, Hellinger
 
 #: The standard errors to spare. The sample is asked many times, so one or two would be too few.
 _MARGIN = 2.0
+#: What is spared is at least this share of the misses that the recall allows.
+_LEAST_MARGIN = 0.2
+#: The exact search of sets is so fast that their sample may have this many rows.
+_SET_SAMPLE = 1536
 #: Verifying fewer candidates may use up this share of the misses that the recall allows.
 _THRIFT = 0.05
 _BLOCK = 192
@@ -56,7 +60,10 @@ class GraphSample:
         self, index: Index, encoder: Encoder, k: int, recall: float, seed: int, runner: Runner
     ) -> None:
         self._index, self._k, self._recall, self._runner = index, k, recall, runner
-        self._rows = choose_rows(seed, "graph sample", len(index), sample_size(k, recall))
+        size = sample_size(k, recall)
+        if not isinstance(encoder, Quantiser):
+            size = max(size, min(_SET_SAMPLE, len(index) // 32))
+        self._rows = choose_rows(seed, "graph sample", len(index), size)
         self._true, is_open = np.empty((len(self._rows), k)), np.ones(len(self._rows), bool)
         if isinstance(encoder, Quantiser) and not is_only_bounded(index.metric):
             self._true, is_open = self._scan(encoder)
@@ -120,7 +127,8 @@ class GraphSample:
         return self._recalls(distances)[:, -1], steps
 
     def _margin(self, recalls: np.ndarray) -> float:
-        return _MARGIN * float(recalls.std()) / np.sqrt(len(recalls))
+        error = float(recalls.std()) / np.sqrt(len(recalls))
+        return max(_MARGIN * error, _LEAST_MARGIN * (1 - self._recall))
 
     def _reaches(self, recalls: np.ndarray) -> bool:
         return bool(recalls.mean() - self._margin(recalls) >= self._recall)
