@@ -54,8 +54,8 @@ def validate_rows(
     estimator: Any, X: Any, domain: Domain, *, reset: bool, runner: Runner = SERIAL
 ) -> Rows:
     """Convert ``X``, and record (``reset``) or check its width and column names."""
-    if not reset and (rows := _small_query(estimator, X, domain)) is not None:
-        return rows
+    if not reset and (row := _small_query(estimator, X, domain)) is not None:
+        return row
     X, matrix = _as_matrix(X, "X")
     named = X if hasattr(X, "columns") else matrix
     unchanged = (  # The usual case, which spares a small query scikit-learn's slower check.

@@ -195,8 +195,8 @@ class IVFRaBitQ(HashedMethod):
             limits *= self._tightness(first, squares, lower)
         again = np.flatnonzero((limits > scan.limits * 1.001 + 1e-9) & ~given_up)
         if len(again):
-            scan = scan._replace(margins=planes, limits=limits, k=0)
-            scan = Scan._make(part[again] if np.ndim(part) else part for part in scan)
+            own = scan.queries[again], scan.squares[again], planes[again], limits[again]
+            scan = Scan(*own, 0, scan.z, scan.most, scan.counts[again])
             done = 0
             for found, _ in self._run(scan):
                 pairs = spread(found, again[done : done + found.n_queries], n_queries)
