@@ -112,9 +112,9 @@ def _refuse_text_and_sets(X: Any, name: str, depth: int = 0) -> None:
             )
         is_dict = isinstance(X, Mapping) and not sparse.issparse(X)  # SciPy's DOK is a dict.
         if is_dict or (isinstance(X, np.void) and X.dtype.names):
-            raise ValueError(
-                f"{name} holds dicts or records, where a matrix is needed; make a column of "
-                "each field, with pandas.DataFrame or DictVectorizer for instance."
+            raise TypeError(  # The type and the words that scikit-learn's checks ask for.
+                f"{name} holds dicts or records, but each argument must be a string of digits or "
+                "a number. Make a column of each field, with pandas.DataFrame or DictVectorizer."
             )
         if columns.is_column(X) or (isinstance(X, list | tuple | np.ndarray) and np.iterable(X)):
             X = _first(X)

@@ -191,5 +191,5 @@ def test_the_fields_of_a_struct_are_columns():
     with pytest.raises(ValueError, match="contains NaN"):
         as_rows(pa.array([*records, None]), VECTORS)
     for X in records, pd.Series(records), pd.DataFrame(records).to_records(index=False):
-        with pytest.raises(ValueError, match="dicts or records"):
+        with pytest.raises(TypeError, match="dicts or records"):
             as_rows(X, VECTORS)

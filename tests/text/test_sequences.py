@@ -168,7 +168,7 @@ def test_compressed_files_and_bytes(codec, tmp_path):
     ("content", "cause"),
     [
         (b"PK\x03\x04\x14\0\xff", "a ZIP archive"),
-        (gzip.compress(b"BAM\x01\xff"), "a BAM or CRAM file"),
+        (gzip.compress(b"BAM\x01\xff", mtime=0), "a BAM or CRAM file"),
         (b"genome.fa".ljust(257, b"\0") + b"ustar\x0000", "a tar archive"),
     ],
 )
