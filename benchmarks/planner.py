@@ -54,7 +54,7 @@ ALGORITHMS = ("exact", "auto", "sketch", "tables")
 #: The queries that recall is measured on, and the most that are timed.
 N_CHECKED, N_TIMED = 500, 3000
 #: An algorithm is stopped after so many seconds, or once it has lost.
-PATIENCE = 15
+PATIENCE = 10
 #: Names of data sets in this variable, with ";" between them, limit the run to those.
 ONLY_VARIABLE = "SKLEARN_LSH_ONLY"
 
@@ -83,6 +83,7 @@ def run(report: Report) -> None:
         method=f"In the {len(ratios)} cases that take over 0.2 s, of which "
         f"{sum(ratio <= 1.2 for ratio in ratios)} are within 1.2×. The time is that of the fit "
         f"and of as many new queries as there are rows, scaled from {N_CHECKED} to {N_TIMED:,}. "
+        "Where two algorithms make the same plan, its queries count with their best time. "
         "The radius is that within which a quarter of the queries have an unequal row. An "
         f"algorithm is stopped once it has lost, or if its fit takes over {PATIENCE} s.",
     )
@@ -99,19 +100,24 @@ def compare(rows, queries, metric):
     radius = float(np.quantile(np.where(true > 0, true, true.max()).min(axis=1), 0.25))
     n_within = exact.radius_neighbors_graph(checked, radius).nnz
     for k in (1, 10, 100, None):
-        asked, results = {"n_neighbors": k} if k else {"radius": radius}, {}
+        asked = {"n_neighbors": k} if k else {"radius": radius}
+        results, querying = {}, {}
         for algorithm in ALGORITHMS:
             index = LSHNeighbors(metric=metric, algorithm=algorithm, random_state=0, **asked)
             ask = index.kneighbors if k else index.radius_neighbors
-            rival = min([result[0] for result in results.values()], default=np.inf)
+            rival = min(querying.values(), default=np.inf) + results.get("auto", [0])[0]
             limit = min(rival + 0.5, PATIENCE) if algorithm in ("sketch", "tables") else 0
             try:
-                seconds, found = measure(index, ask, rows, queries, limit)
+                fitting, seconds, found = measure(index, ask, rows, queries, limit)
             except (TimeoutError, ValueError):  # Tables refuse a recall that they cannot reach.
-                results[algorithm] = np.inf, None, None
+                results[algorithm] = np.inf, None, (None,)
                 continue
             recall = knn_recall(found, true[:, :k]) if k else sum(map(len, found)) / n_within
-            results[algorithm] = seconds, recall, index.algorithm_
+            plan = index.algorithm_, index.K_, index.L_, getattr(index.hasher_, "n_hashes", 0)
+            querying[plan] = min(seconds, querying.get(plan, np.inf))
+            results[algorithm] = fitting, recall, plan
+        for algorithm, (fitting, recall, plan) in results.items():
+            results[algorithm] = fitting + querying.get(plan, 0), recall, plan[0]
         yield f"k = {k}" if k else f"radius {radius:.2f}", results
 
 
@@ -124,7 +130,7 @@ def measure(index, ask, rows, queries, limit):
         per_query = min(
             per_query, timed(lambda: ask(queries), repeats=1, warm_up=False).seconds / N_TIMED
         )
-    return fit.seconds + per_query * rows.shape[0], first.result
+    return fit.seconds, per_query * rows.shape[0], first.result
 
 
 def best_time(job):

@@ -43,8 +43,8 @@ from sklearn_lsh.metrics._base import Metric, Points
 
 #: The first scan takes one cell in so many.
 _FIRST_CELLS = 32
-#: The steps to list a row, and to weigh a cell.
-_LIST_COST, _CELL_COST = 30.0, 10.0
+#: The steps to list a row and to take it through the rounds, and to weigh a cell.
+CANDIDATE_COST, _CELL_COST = 120.0, 10.0
 
 
 def _plain_levels(n_words: int) -> np.ndarray:
@@ -112,6 +112,7 @@ class BinaryIVF(HashedMethod):
         shortlist = Shortlist(self.metric, queries, self.points, k)
         shortlist.add(first)
         shortlist.steps[:] += self.coder.cost(queries.rows) + self._steps(visits)
+        shortlist.steps[:] += CANDIDATE_COST * first.sizes
 
         def allowed() -> np.ndarray:
             return bits_allowed(self._agreement(queries, shortlist.radii), n_bits, recall)
@@ -124,7 +125,7 @@ class BinaryIVF(HashedMethod):
         done, most = 0, most_candidates(n_rows, k)
         for found, bits in self.cells.scan(words, visits, n_rows + 1, allowed()):
             pairs = spread(found, np.arange(done, done := done + found.n_queries), len(queries))
-            shortlist.steps[:] += _LIST_COST * pairs.sizes
+            shortlist.steps[:] += CANDIDATE_COST * pairs.sizes
             is_new = are_new(pairs, first, n_rows)
             given_up |= verify_in_rounds(
                 shortlist, pairs.where(is_new), bits[is_new], allowed, most

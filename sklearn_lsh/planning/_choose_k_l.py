@@ -29,6 +29,9 @@ from sklearn_lsh.theory._banding import any_of
 _PROBE_HASHES = 128
 _KEY_LENGTHS = np.array([*range(1, 17), 18, 20, 22, 24, 28, 32, 40, 48, 64, 96, 128])
 _MAX_TABLES = 2048
+#: Searches for k neighbours take this much longer than counted: the k-th distance that a query
+#: finds is above the true one, so more rows are verified and more queries are handed on.
+_NEAREST_SURCHARGE = 1.5
 #: The further steps of a look-up in tables that the cache does not hold.
 _MISS_COST = 100.0
 #: Multiples of the tables that reach the recall on average.
@@ -110,6 +113,7 @@ def draft_tables(sample: Sample, parameters: SearchParameters, hasher: Any) -> T
     with_filter = 500 + met * FILTER_COST + (met / 8 + 4 * parameters.request.k) * sample.pair_cost
     filtered = (K * L >= 128) & (L >= 16) & (with_filter < met * sample.pair_cost)
     costs = fixed + exact + np.where(filtered, with_filter, met * sample.pair_cost)
+    costs *= _NEAREST_SURCHARGE if parameters.request.k else 1.0
     best = np.argmin(costs)
     draft = TableDraft(costs[best], int(K[best]), int(L[best]), bool(filtered[best]), hasher)
     if draft.filtered and not parameters.request.k:

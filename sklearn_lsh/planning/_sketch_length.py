@@ -7,6 +7,7 @@ import numpy as np
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh.hashers._codes import count_unequal_bits
 from sklearn_lsh.index._base import HashedMethod
+from sklearn_lsh.index._binary_ivf import CANDIDATE_COST
 from sklearn_lsh.index._coder import Coder, bits_allowed
 from sklearn_lsh.index._hamming_scan import BIT_COST
 from sklearn_lsh.index._methods import hashed_method
@@ -77,7 +78,7 @@ def _verifying(sample: Sample, parameters: SearchParameters, coder: Coder) -> fl
     radii = sample.distances[:, -1] if k else radius
     least = coder.least_bit_agreement(sample.queries.rows, sample.metric, radii)
     cuts = bits_allowed(least, coder.n_hashes, bit_recall(recall) if k else recall)
-    counts = sample.n_rows * ((bits <= cuts[:, None]) & sample.is_other).mean(axis=1) + 2 * k
+    counts = sample.n_rows * ((bits <= cuts[:, None]) & sample.is_other).mean(axis=1) + 4 * k
     is_hard = (least <= 0.5) | ((counts > most_candidates(sample.n_rows, k)) & (k > 0))
     exact = sample.exact_steps if is_hard.any() else 0.0
-    return float(np.where(is_hard, exact, counts * sample.pair_cost).mean())
+    return float(np.where(is_hard, exact, counts * (sample.pair_cost + CANDIDATE_COST)).mean())
