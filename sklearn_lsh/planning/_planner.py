@@ -101,11 +101,8 @@ def _plan(sample: Sample, parameters: SearchParameters, runner: Runner) -> Hashe
         if parameters.algorithm != "tables":
             drafts.append(draft_sketch(sample, parameters, for_sketch, min(rival, cheapest)))
 
-    for draft in sorted(filter(None, drafts), key=lambda draft: draft.cost):
-        method = draft.build(sample, parameters, runner) if draft.cost < rival else None
-        # What building took is spent, so only the queries count from here on.
-        if method and (rival == np.inf or sample.steps_of(method) < _EXACT_BONUS * rival):
-            return method
+    if method := _best_built(sample, parameters, list(filter(None, drafts)), rival, runner):
+        return method
     if may_be_exact:
         return plan_rarest_lists(sample, parameters.recall)
     if parameters.algorithm == "auto":
@@ -113,6 +110,28 @@ def _plan(sample: Sample, parameters: SearchParameters, runner: Runner) -> Hashe
         assert last_resort
         return last_resort.build(sample, parameters, runner)
     raise out_of_reach(parameters)
+
+
+def _best_built(
+    sample: Sample,
+    parameters: SearchParameters,
+    drafts: list[TableDraft | SketchDraft],
+    rival: float,
+    runner: Runner,
+) -> HashedMethod | None:
+    """Build the cheapest draft, and the next as well if the first's trial queries disappoint."""
+    best, to_beat = None, _EXACT_BONUS * rival
+    for draft in sorted(drafts, key=lambda draft: draft.cost):
+        if not _EXACT_BONUS * draft.cost < to_beat:
+            break
+        method = draft.build(sample, parameters, runner)
+        # Tables that won without a look at the exact search are too cheap to be worth a trial.
+        if method and to_beat == np.inf and (len(drafts) == 1 or isinstance(draft, TableDraft)):
+            return method
+        # What building took is spent, so only the queries count from here on.
+        if method and (steps := sample.steps_of(method)) < to_beat:
+            best, to_beat = method, steps
+    return best
 
 
 def _build_cost(sample: Sample) -> float:
