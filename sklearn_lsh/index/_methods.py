@@ -21,9 +21,9 @@ from sklearn_lsh.index._rarest_lists import RarestLists
 from sklearn_lsh.index.exact._containment import ContainmentSearch
 from sklearn_lsh.index.exact._hamming import HammingSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
+from sklearn_lsh.index.exact._lists_or_scan import ListsOrScan
 from sklearn_lsh.index.exact._mutual_information import MILSearch
 from sklearn_lsh.index.exact._weighted_overlap import WeightedOverlapSearch
-from sklearn_lsh.index.exact.max_score._search import ListsOrScan
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.index.rabitq._search import IVFRaBitQ
 from sklearn_lsh.metrics._base import Metric

@@ -16,47 +16,10 @@ from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index.exact.max_score._blocked_lists import TILE
 from sklearn_lsh.index.exact.max_score._search import MaxScoreSearch
 from sklearn_lsh.metrics._divergences import Hellinger, JensenShannon, Triangular
-from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.metrics._sets import Jaccard, Rational
 from sklearn_lsh.metrics._squared_euclidean import SquaredEuclidean
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
-from tests.oracles import true_neighbours
-
-VALUES = {
-    "ones": lambda rng, n: np.ones(n),
-    "counts": lambda rng, n: rng.geometric(0.6, n).astype(float),
-    "weights": lambda rng, n: rng.uniform(0.2, 1, n),
-    "signed": lambda rng, n: rng.normal(size=n),
-    "of any size": lambda rng, n: np.exp(8 * rng.normal(size=n)),
-}
-
-
-def documents(n_rows, values="weights", width=20_000, mean_size=6, seed=0):
-    """Give rows of Zipf-distributed words, among them empty rows and copies."""
-    rng = np.random.default_rng(seed)
-    starts = np.append(0, np.cumsum(rng.geometric(1 / mean_size, n_rows) - 1))
-    columns = (width ** rng.random(starts[-1])).astype(int) - 1
-    X = sparse.csr_matrix((VALUES[values](rng, starts[-1]), columns, starts), (n_rows, width))
-    X.sum_duplicates()
-    return X[np.where(rng.random(n_rows) < 0.1, rng.integers(50, size=n_rows), np.arange(n_rows))]
-
-
-def prepared(metric, X):
-    return metric.prepare(as_rows(X, metric.domain))
-
-
-def check_exact(metric, X, queries, ks=(1, 10, 300)):
-    points, queries = prepared(metric, X), prepared(metric, queries)
-    search, table = MaxScoreSearch(metric, points), all_distances(metric, queries.rows, points.rows)
-    distances, rows = true_neighbours(table, len(points))
-    for k in ks:
-        answers = search.search(queries, Request(k))
-        assert_allclose(answers.distances.reshape(-1, k), distances[:, :k], rtol=1e-12, atol=1e-15)
-        assert_array_equal(answers.pairs.rows.reshape(-1, k), rows[:, :k])
-    for radius in np.quantile(distances[:, : ks[-1]], [0, 0.1, 0.6], method="lower"):
-        radius = metric.widen(radius)
-        answers = search.search(queries, Request(radius=radius))
-        assert_array_equal(answers.pairs.rows, rows[distances <= radius])
+from tests.index.sparse_rows import VALUES, check_exact, documents, prepared
 
 
 @pytest.mark.parametrize(
@@ -76,7 +39,7 @@ def check_exact(metric, X, queries, ks=(1, 10, 300)):
 @pytest.mark.parametrize("n_rows", [300, 2 * TILE + 77])
 def test_it_equals_a_full_table(metric, values, n_rows):
     X = documents(n_rows + 12, values)
-    check_exact(metric, X[:n_rows], X[-20:])
+    check_exact(MaxScoreSearch, metric, X[:n_rows], X[-20:])
 
 
 @pytest.mark.parametrize(
@@ -89,13 +52,25 @@ def test_rows_that_are_very_long_or_nearly_equal(metric):
     densities = np.tile([0.3, 0.35, 0.9], 2)[:, None]
     long = rng.random((6, 5000)) * (rng.random((6, 5000)) < densities)
     X = sparse.vstack([forms, long], format="csr")
-    check_exact(metric, X, X[-10:], ks=(2, 5))
+    check_exact(MaxScoreSearch, metric, X, X[-10:], ks=(2, 5))
 
 
 def test_lengths_that_cannot_be_squared():
     X = documents(300, width=100)
-    check_exact(Euclidean(), X, sparse.vstack([X[:4] * 1e200, X[:4] * 1e-200], format="csr"), (3,))
-    check_exact(Euclidean(), X * 1e200, sparse.vstack([X[:4] * 1e200, X[:4]], format="csr"), (3,))
+    check_exact(
+        MaxScoreSearch,
+        Euclidean(),
+        X,
+        sparse.vstack([X[:4] * 1e200, X[:4] * 1e-200], format="csr"),
+        (3,),
+    )
+    check_exact(
+        MaxScoreSearch,
+        Euclidean(),
+        X * 1e200,
+        sparse.vstack([X[:4] * 1e200, X[:4]], format="csr"),
+        (3,),
+    )
 
 
 @pytest.mark.parametrize("metric", ["cosine", "euclidean"])

@@ -11,6 +11,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.preprocessing import normalize
 
 from sklearn_lsh import KreinMILTransformer, LSHNeighbors
+from sklearn_lsh.index.exact.l2_prefix._search import L2PrefixSearch
 from sklearn_lsh.metrics import pairwise_distances
 from sklearn_lsh.planning import _planner, _slack
 from tests import hard_data
@@ -94,6 +95,7 @@ def test_the_rarest_lists_keep_the_recall_and_can_be_stored(shape, monkeypatch):
 def test_the_rarest_lists_keep_the_recall_of_short_and_common_queries(monkeypatch):
     monkeypatch.setattr(_slack, "_LEAST_STEPS", 0)
     monkeypatch.setattr(_slack, "_LEAST_SAVING", -1.0)
+    monkeypatch.setattr(L2PrefixSearch, "suits", lambda *_: False)  # It is exact, and would win.
     rng = np.random.default_rng(0)
 
     def counts(n_rows, least, most, n_words=30_000):

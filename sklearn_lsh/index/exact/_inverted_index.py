@@ -77,9 +77,8 @@ def _fill(
             ends[slot] += 1
 
 
-def invert(rows: SparseRows, labels: np.ndarray) -> Postings:
-    """Index the rows, calling row ``i`` by ``labels[i]``."""
-    rows = rows.trimmed()
+def count_columns(rows: SparseRows) -> tuple[np.ndarray, np.ndarray]:
+    """Give the keys of trimmed rows, and the start of each slot's list at ``slot + 1``."""
     n_entries = len(rows.columns)
     capacity = min(3 * n_entries // 2, 2 * rows.n_features) + 2
     keys = np.empty(capacity, dtype=rows.columns.dtype)
@@ -92,6 +91,13 @@ def invert(rows: SparseRows, labels: np.ndarray) -> Postings:
     for block in even_blocks(capacity + 1, _BLOCK):
         overlapping = starts[block.start : block.stop + 1]
         np.cumsum(overlapping, out=overlapping)
+    return keys, starts
+
+
+def invert(rows: SparseRows, labels: np.ndarray) -> Postings:
+    """Index the rows, calling row ``i`` by ``labels[i]``."""
+    rows = rows.trimmed()
+    (keys, starts), n_entries = count_columns(rows), len(rows.columns)
     values = np.asarray(() if rows.values is None else rows.values, dtype=np.float32)
     postings = Postings(keys, starts, np.empty(n_entries, np.uint32), np.empty_like(values))
     for block in rows.blocks(_BLOCK):

@@ -9,26 +9,17 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.heap import is_worse, offer
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER
+from sklearn_lsh.index.exact._list_search import UNANSWERED, Entries
 from sklearn_lsh.index.exact.max_score._blocked_lists import BlockedLists
 from sklearn_lsh.index.exact.max_score._bounds import SETS, SPACE, UNIT, gap
 from sklearn_lsh.index.exact.max_score._sweep import Layout, Shortlist, length_at, prune, sweep
 from sklearn_lsh.index.exact.max_score._terms import Query, Terms, read_query
 from sklearn_lsh.metrics._intersection import Table, clear, fetch_row, intersect, scatter
 
-#: Stands in for the limit of a query that the lists cannot answer.
-UNANSWERED = -1.0
 #: Bounds the error of a score that is summed from float32 directions.
 _ROUNDING = 1e-6 * UNIT
 #: The steps for each query, each of its columns, and each column and tile.
 _QUERY_COST, _COLUMN_COST, _EDGE_COST = 500.0, 120.0, 2.0
-
-
-class Entries(NamedTuple):
-    """Sparse rows as sets, whose ``values`` are empty, or as directions."""
-
-    starts: np.ndarray
-    columns: np.ndarray
-    values: np.ndarray
 
 
 class Fitted(NamedTuple):
