@@ -18,9 +18,9 @@ from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, LIFT, SCALE, norma
 
 @template
 def fetch_next(aligned: Aligned, pair: int) -> None:
-    """Start loading a coming pair's fitted row; the processor follows on from its first lines."""
-    coming = min(pair + 2, len(aligned.lengths) - 1)
-    for offset in (0, 64 // aligned.right.itemsize, 128 // aligned.right.itemsize):
+    """Start loading a coming pair's fitted row; the processor follows on from its first 2 KB."""
+    coming, line = min(pair + 8, len(aligned.lengths) - 1), 64 // aligned.right.itemsize
+    for offset in range(0, min(aligned.lengths[coming], 32 * line), line):
         simd.prefetch(aligned.right, aligned.right_at[coming] + offset)
 
 
