@@ -7,12 +7,14 @@ from scipy.spatial.distance import cdist
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.rows import sparsify
+from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.index.graph._cells import Carving, _carve, cell_order, nearest_leaders
 from sklearn_lsh.index.graph._descent import _neighbourhoods
 from sklearn_lsh.index.graph._folded_sets import SetFolder
 from sklearn_lsh.index.graph._join import Groups
 from sklearn_lsh.index.graph._lists import LAST_TIME, Lists, rows_of
 from sklearn_lsh.index.graph._quantised import Quantiser
+from sklearn_lsh.metrics._hamming import Hamming
 from sklearn_lsh.metrics._sets import Jaccard
 
 N_ROWS = 151
@@ -66,6 +68,17 @@ def test_nearest_leaders(coded):
     encoder, gaps = coded
     wanted = np.argsort(gaps[:, 1::2], kind="stable")[:, :4]
     assert_array_equal(nearest_leaders(encoder, ALL, ALL[1::2]), wanted)
+
+
+@pytest.mark.parametrize("metric", [Jaccard(), Hamming()], ids=lambda m: type(m).__name__)
+def test_a_few_rows_get_their_usual_codes_without_the_sets_of_all(metric):
+    X = np.random.default_rng(0).integers(3, size=(N_ROWS, 30))
+    encoder = SetFolder(metric, as_rows(X > 1 if type(metric) is Jaccard else X, metric.domain))
+    few = encoder.encode(ALL[::-1][:10])[0]._arrays
+    assert "_sets" not in vars(encoder)
+    whole = encoder.encode(ALL[::-1])[0]._arrays
+    assert_array_equal(few.slots, whole.slots[: whole.starts[10]])
+    assert_array_equal(few.sizes, whole.sizes[:10])
 
 
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.int8, 0.03), (np.int16, 1e-3)])

@@ -5,6 +5,7 @@ then counts that row's overlap with the whole panel.
 """
 
 import threading
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL, Runner, weighted_blocks
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import mix
-from sklearn_lsh._utils.rows import Rows, aligned_zeros, starts_of
+from sklearn_lsh._utils.rows import Rows, SparseRows, aligned_zeros, starts_of
 from sklearn_lsh._utils.simd_products import divide
 from sklearn_lsh._utils.simd_tables import convert
 from sklearn_lsh.index.graph._join import (
@@ -157,15 +158,23 @@ class SetFolder(Encoder):
     """Turns the rows of a metric that counts overlaps into codes."""
 
     def __init__(self, metric: OverlapMetric, rows: Rows) -> None:
-        self._sets = metric.as_sets(rows)
-        self._n_slots = min(self._sets.n_features, _MOST_SLOTS)
+        self._metric, self._rows = metric, rows
         both, neither = metric.agreement_weights
         # The last weight is never 0, so that two empty sets are at 0.
         self._weights = np.array([both, -neither, neither * metric.universe(rows) + 1e-30], "f4")
 
+    @cached_property
+    def _sets(self) -> SparseRows:
+        return self._metric.as_sets(self._rows)
+
     def encode(self, rows: np.ndarray, runner: Runner = SERIAL) -> tuple[Codes, np.ndarray]:
         """Give the codes of some rows, and mark those that are too long for the slots."""
-        sets, n_slots = self._sets, self._n_slots
+        # The trials that decide on a graph take few rows, and should not wait for all the sets.
+        if 8 * len(rows) < len(self._rows):
+            sets, rows = self._metric.as_sets(self._rows[rows]), np.arange(len(rows))
+        else:
+            sets = self._sets
+        n_slots = min(sets.n_features, _MOST_SLOTS)
         sizes, is_wide = sets.starts[rows + 1] - sets.starts[rows], sets.n_features > n_slots
         room = np.minimum(sizes, n_slots)
         starts = starts_of(room + -room % _UNROLL)
