@@ -15,7 +15,7 @@ def is_worse(value: float, row: int, other_value: float, other_row: int) -> bool
 
 
 @inline
-def replace_top(values: np.ndarray, rows: np.ndarray, size: int, value: float, row: int) -> None:
+def _replace_top(values: np.ndarray, rows: np.ndarray, size: int, value: float, row: int) -> None:
     """Drop the worst of the first ``size`` pairs, and put a new one in."""
     at = 0
     while 2 * at + 1 < size:
@@ -34,7 +34,7 @@ def offer(values: np.ndarray, rows: np.ndarray, size: int, value: float, row: in
     """Keep a pair if there is room or it beats the worst, and return the new size."""
     if size == len(rows):
         if is_worse(values[0], rows[0], value, row):
-            replace_top(values, rows, size, value, row)
+            _replace_top(values, rows, size, value, row)
         return size
     at = size
     while at > 0 and is_worse(value, row, values[(at - 1) >> 1], rows[(at - 1) >> 1]):
@@ -42,3 +42,12 @@ def offer(values: np.ndarray, rows: np.ndarray, size: int, value: float, row: in
         at = (at - 1) >> 1
     values[at], rows[at] = value, row
     return size + 1
+
+
+@inline
+def sort_heap(values: np.ndarray, rows: np.ndarray, size: int) -> None:
+    """Sort a heap of ``size`` pairs in place, with the best first."""
+    for last in range(size - 1, 0, -1):
+        worst = values[0], rows[0]
+        _replace_top(values, rows, last, values[last], rows[last])
+        values[last], rows[last] = worst

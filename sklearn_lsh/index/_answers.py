@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils.blocks import even_blocks
-from sklearn_lsh._utils.heap import offer, replace_top
+from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.metrics._base import Metric, Points
@@ -99,10 +99,7 @@ def _select(
         for pair in range(starts[query], starts[query + 1]):
             if values[pair] <= limit:
                 size = offer(best_values, best_rows, size, values[pair], rows[pair])
-        for last in range(size - 1, 0, -1):
-            worst = best_values[0], best_rows[0]
-            replace_top(best_values, best_rows, last, best_values[last], best_rows[last])
-            best_values[last], best_rows[last] = worst
+        sort_heap(best_values, best_rows, size)
         new_starts[query + 1] = at + size
 
 

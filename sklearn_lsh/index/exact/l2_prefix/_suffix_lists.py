@@ -12,7 +12,7 @@ import numpy as np
 
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import even_blocks, weighted_blocks
-from sklearn_lsh._utils.heap import offer, replace_top
+from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.rows import SparseRows, aligned_zeros, sizes_of
 from sklearn_lsh.index.exact._inverted_index import count_columns, find_slot, home_slot
@@ -66,10 +66,7 @@ def rarest_first(lists: SuffixLists, columns: np.ndarray, order: Order) -> int:
         size = lists.starts[slot + 1] - lists.starts[slot]
         if size:
             count = offer(order.sizes, order.places, count, np.float64(size), place)
-    for last in range(count - 1, 0, -1):
-        commonest = order.sizes[0], order.places[0]
-        replace_top(order.sizes, order.places, last, order.sizes[last], order.places[last])
-        order.sizes[last], order.places[last] = commonest
+    sort_heap(order.sizes, order.places, count)
     return count
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.heap import offer, replace_top
+from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.rows import count_below
 from sklearn_lsh.index.exact._inverted_index import find_slot, home_slot
@@ -72,10 +72,7 @@ def _sort(lists: BlockedLists, columns: np.ndarray, values: np.ndarray, terms: T
         value = np.float64(values[place]) if len(values) else 1.0
         if size:
             n_terms = offer(prices, places, n_terms, -cost / (value * value + 1e-30), place)
-    for last in range(n_terms - 1, 0, -1):
-        cheapest = prices[0], places[0]
-        replace_top(prices, places, last, prices[last], places[last])
-        prices[last], places[last] = cheapest
+    sort_heap(prices, places, n_terms)
     return n_terms
 
 
