@@ -1,4 +1,4 @@
-"""The cache of compiled kernels, which is tied to the source of the whole package.
+"""The cache of compiled kernels, each tied to the source of its module and all that it imports.
 
 numba's own looks only at a kernel's file, so it misses a change to an inlined helper, and its
 index of signatures takes no lock. Here each signature has one checksummed file, named for all
@@ -10,6 +10,7 @@ import functools
 import hashlib
 import os
 import pickle
+import re
 import sys
 import uuid
 from pathlib import Path
@@ -20,6 +21,7 @@ from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^ *(?:from|import) (sklearn_lsh[\w.]*)", re.MULTILINE)
 
 
 def _digest(content: bytes) -> str:
@@ -27,17 +29,45 @@ def _digest(content: bytes) -> str:
 
 
 @functools.cache
-def _source_digest() -> str:
+def _sources() -> dict[str, bytes]:
+    """Give the source of each module of the package, by its dotted name."""
     if not (files := sorted(_PACKAGE.rglob("[!.]*.py"))):
         raise RuntimeError("The package's source is not in files.")
-    return _digest(b"\0".join(file.name.encode() + file.read_bytes() for file in files))
+    names = (".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts) for file in files)
+    return {name: file.read_bytes() for name, file in zip(names, files, strict=True)}
+
+
+@functools.cache
+def _imports(module: str) -> set[str]:
+    """Name the modules that one imports. An import from a package counts as all of it."""
+    found = set()
+    for name in map(bytes.decode, _IMPORT.findall(_sources()[module])):
+        inside = (other for other in _sources() if other.startswith(f"{name}."))
+        found.update([name] if name in _sources() else inside)
+    return found
+
+
+@functools.cache
+def _stamp(module: str) -> str:
+    """Digest all the source that can end up in a module's kernels."""
+    reached = {module} if module in _sources() else set(_sources())
+    new = reached
+    while new := set().union(*map(_imports, new)) - reached:
+        reached = reached | new
+    return _digest(b"\0".join(name.encode() + _sources()[name] for name in sorted(reached)))
+
+
+def _describe(kind: Any) -> Any:
+    """Name an argument's type, with the fields of tuples, which any module may have defined."""
+    return str(kind), getattr(kind, "fields", None), [*map(_describe, getattr(kind, "types", ()))]
 
 
 @functools.cache
 def _sweep(folder: Path) -> None:
     """Delete what other versions of the package compiled, with numba's cache or with this."""
+    current = {*map(_stamp, _sources()), _stamp("__main__")}
     for file in list(folder.rglob("*.nb[ick]")):
-        if not file.name.startswith(_source_digest()):
+        if file.name.partition(".")[0] not in current:
             with contextlib.suppress(OSError):
                 file.unlink()
 
@@ -47,12 +77,12 @@ class KernelCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._stamp, self._kernel = _source_digest(), function.__qualname__
+        self._stamp, self._kernel = _stamp(function.__module__), function.__qualname__
         self._module = function.__module__
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         versions = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK
-        key = self._module, *map(str, signature), codegen.magic_tuple(), versions
+        key = self._module, *map(_describe, signature), codegen.magic_tuple(), versions
         name = f"{self._stamp}.{self._kernel}.{_digest(repr(key).encode())}.nbk"
         return Path(self.cache_path, name)
 

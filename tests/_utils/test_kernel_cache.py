@@ -72,3 +72,14 @@ def test_a_damaged_entry_is_compiled_again(package):
     first.write_bytes(content)
     assert run(package) == "2 1.0 1"
     assert run(package) == "2 1.0 2"
+
+
+def test_only_a_change_that_can_reach_a_kernel_compiles_it_again(package):
+    (package / "middle.py").write_text("\nfrom sklearn_lsh.helper import make, scale\n")
+    (package / "inner.py").write_text(KERNEL.replace("lsh.helper", "lsh.middle"))
+    (package / "main.py").write_text("import sklearn_lsh.inner")
+    assert run(package) == "2 1.0 0"
+    (package / "unrelated.py").write_text("size = 1")
+    assert run(package) == "2 1.0 2"
+    (package / "helper.py").write_text(HELPER.format(name="Box", factor=3))
+    assert run(package) == "3 1.5 0"
