@@ -42,6 +42,8 @@ class Metric(ABC):
     family: Hashable
     #: The distance of rows that have nothing in common, if none can be larger.
     largest: float = np.inf
+    #: No distance is smaller.
+    least: float = 0.0
     #: ``1 - distance`` is a similarity in [0, 1].
     has_similarity: bool = False
 
