@@ -10,15 +10,15 @@ from typing import Any
 
 import numba
 
-from sklearn_lsh._utils.kernel_cache import KernelCache
-
 _COMMON: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _INLINED: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True}
 
 
 def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     dispatcher = numba.njit(nogil=True, **_COMMON, **options)(function)
-    with contextlib.suppress(RuntimeError):  # With no writable folder, each process compiles anew.
+    with contextlib.suppress(ImportError):  # Without numba's private API, each process compiles.
+        from sklearn_lsh._utils.kernel_cache import KernelCache
+
         dispatcher._cache = KernelCache(function)
     return dispatcher
 

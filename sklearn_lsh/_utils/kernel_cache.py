@@ -2,7 +2,9 @@
 
 numba's own looks only at a kernel's file, so it misses a change to an inlined helper, and its
 index of signatures takes no lock. Here each signature has one checksummed file, named for all
-that it depends on. Whatever does not load is compiled again.
+that it depends on. Whatever does not load is compiled again, and a read-only folder is still read.
+
+This is the only module that uses numba's private cache API. If that changes, kernels still run.
 """
 
 import contextlib
@@ -12,16 +14,24 @@ import os
 import pickle
 import re
 import sys
+import tempfile
 import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
+from numba.misc.appdirs import user_cache_dir
 
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(rb"^ *(?:from|import) (sklearn_lsh[\w.]*)", re.MULTILINE)
+#: Kernels see only a module's globals, so an indented import cannot reach them.
+_IMPORT = re.compile(
+    rb"^(?:from|import) (sklearn_lsh[\w.]*)( import (?:\([^)]*|.*))?", re.MULTILINE
+)
 
 
 def _digest(content: bytes) -> str:
@@ -31,27 +41,25 @@ def _digest(content: bytes) -> str:
 @functools.cache
 def _sources() -> dict[str, bytes]:
     """Give the source of each module of the package, by its dotted name."""
-    if not (files := sorted(_PACKAGE.rglob("[!.]*.py"))):
-        raise RuntimeError("The package's source is not in files.")
+    files = sorted(_PACKAGE.rglob("[!.]*.py"))
     names = (".".join(file.relative_to(_PACKAGE.parent).with_suffix("").parts) for file in files)
     return {name: file.read_bytes() for name, file in zip(names, files, strict=True)}
 
 
 @functools.cache
 def _imports(module: str) -> set[str]:
-    """Name the modules that one imports. An import from a package counts as all of it."""
+    """Name the modules that one imports, by their own name or from their package."""
     found = set()
-    for name in map(bytes.decode, _IMPORT.findall(_sources()[module])):
-        inside = (other for other in _sources() if other.startswith(f"{name}."))
-        found.update([name] if name in _sources() else inside)
-    return found
+    for origin, names in _IMPORT.findall(_sources()[module]):
+        inside = [b"__init__", *re.findall(rb"\w+", names)]
+        found |= {origin.decode(), *(f"{origin.decode()}.{name.decode()}" for name in inside)}
+    return found & _sources().keys()
 
 
 @functools.cache
 def _stamp(module: str) -> str:
     """Digest all the source that can end up in a module's kernels."""
-    reached = {module} if module in _sources() else set(_sources())
-    new = reached
+    new = reached = {module}
     while new := set().union(*map(_imports, new)) - reached:
         reached = reached | new
     return _digest(b"\0".join(name.encode() + _sources()[name] for name in sorted(reached)))
@@ -65,43 +73,71 @@ def _describe(kind: Any) -> Any:
 @functools.cache
 def _sweep(folder: Path) -> None:
     """Delete what other versions of the package compiled, with numba's cache or with this."""
-    current = {*map(_stamp, _sources()), _stamp("__main__")}
+    current = set(map(_stamp, _sources()))
     for file in list(folder.rglob("*.nb[ick]")):
         if file.name.partition(".")[0] not in current:
             with contextlib.suppress(OSError):
                 file.unlink()
 
 
-class KernelCache(FunctionCache):
-    """Takes the place of a dispatcher's cache, in the folder that numba would choose."""
+@functools.cache
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._stamp, self._kernel = _stamp(function.__module__), function.__qualname__
-        self._module = function.__module__
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+def _folders() -> Iterator[Path]:
+    """Give the folders to read, in numba's order of preference, up to the first writable one."""
+    installation = f"sklearn_lsh_{_digest(os.fsencode(_PACKAGE))}"
+    folders = [_PACKAGE / "__pycache__", Path(user_cache_dir("numba", False), installation)]
+    if numba.config.CACHE_DIR:
+        folders.insert(0, Path(numba.config.CACHE_DIR, installation))
+    for folder in folders:
+        yield folder
+        if _is_writable(folder):
+            return
+
+
+def writable_folder() -> Path | None:
+    """Give the folder in which new kernels are kept, if there is one."""
+    return next(filter(_is_writable, _folders()), None) if _sources() else None
+
+
+class KernelCache(NullCache):
+    """Takes the place of a dispatcher's cache."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._module, self._kernel = function.__module__, function.__qualname__
+
+    def _name(self, signature: Any, codegen: Any) -> str:
+        """Name a kernel's file. One whose source is not in the package's files has none."""
         versions = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK
         key = self._module, *map(_describe, signature), codegen.magic_tuple(), versions
-        name = f"{self._stamp}.{self._kernel}.{_digest(repr(key).encode())}.nbk"
-        return Path(self.cache_path, name)
+        return f"{_stamp(self._module)}.{self._kernel}.{_digest(repr(key).encode())}.nbk"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
-        with contextlib.suppress(Exception):
-            content = self._path(signature, context.codegen()).read_bytes()
-            if content[:16].decode() == _digest(content[16:]):
-                return self._impl.rebuild(context, pickle.loads(content[16:]))
+        for folder in _folders():
+            with contextlib.suppress(Exception):
+                content = (folder / self._name(signature, context.codegen())).read_bytes()
+                if content[:16].decode() == _digest(content[16:]):
+                    # Machine code needs the runtime, but not the compiler's 0.4 s of imports.
+                    rtsys.initialize(context)
+                    return CompileResult._rebuild(context, *pickle.loads(content[16:]))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not self._impl.check_cachable(compiled):
-            return
-        path, content = self._path(signature, compiled.codegen), dumps(self._impl.reduce(compiled))
-        partial = path.with_name(f"{self._stamp}.{uuid.uuid4().hex}.nbk")
-        with contextlib.suppress(OSError):  # A full or read-only disk only costs time.
+        with contextlib.suppress(Exception):  # A full disk, or another numba, only costs time.
+            name, folder = self._name(signature, compiled.codegen), writable_folder()
+            if folder is None or compiled.library.has_dynamic_globals:
+                return
+            content = dumps(compiled._reduce())
             _sweep(_PACKAGE)
-            _sweep(path.parent)
-            path.parent.mkdir(parents=True, exist_ok=True)
+            _sweep(folder)
+            folder.mkdir(parents=True, exist_ok=True)
+            partial = folder / f"{_stamp(self._module)}.{uuid.uuid4().hex}.nbk"
             partial.write_bytes(_digest(content).encode() + content)
-            os.replace(partial, path)
+            os.replace(partial, folder / name)

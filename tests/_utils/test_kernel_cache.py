@@ -33,6 +33,17 @@ def measure(box):
 
 print(measure(make(1)), measure(make(0.5)), sum(measure.stats.cache_hits.values()))
 """
+# Permissions do not bind the superuser, so writing is refused as the system would refuse it.
+READ_ONLY = """
+import os, sys
+
+def refuse(event, arguments):
+    writes = event == "os.mkdir" or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))
+    if writes and str(arguments[0]).startswith({folder!r}):
+        raise PermissionError(arguments[0])
+
+sys.addaudithook(refuse)
+"""
 
 
 @pytest.fixture
@@ -47,9 +58,10 @@ def package(tmp_path):
     return utils.parent
 
 
-def run(package):
+def run(package, prelude="", **variables):
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", "-m", "sklearn_lsh.main"]
+    environment |= {"XDG_CACHE_HOME": str(package.parent / "home"), **variables}
+    command = [sys.executable, "-B", "-c", f"{prelude}\nimport sklearn_lsh.main"]
     return subprocess.check_output(command, cwd=package.parent, env=environment, text=True).strip()
 
 
@@ -75,7 +87,8 @@ def test_a_damaged_entry_is_compiled_again(package):
 
 
 def test_only_a_change_that_can_reach_a_kernel_compiles_it_again(package):
-    (package / "middle.py").write_text("\nfrom sklearn_lsh.helper import make, scale\n")
+    middle = "from sklearn_lsh import (\n    helper,\n)\nmake, scale = helper.make, helper.scale"
+    (package / "middle.py").write_text(middle)
     (package / "inner.py").write_text(KERNEL.replace("lsh.helper", "lsh.middle"))
     (package / "main.py").write_text("import sklearn_lsh.inner")
     assert run(package) == "2 1.0 0"
@@ -83,3 +96,28 @@ def test_only_a_change_that_can_reach_a_kernel_compiles_it_again(package):
     assert run(package) == "2 1.0 2"
     (package / "helper.py").write_text(HELPER.format(name="Box", factor=3))
     assert run(package) == "3 1.5 0"
+
+
+@pytest.mark.parametrize("place", ["sklearn_lsh", "chosen", "home"])
+def test_a_warm_cache_is_used_where_it_is_read_only(package, place):
+    if place == "home" and sys.platform != "linux":
+        pytest.skip("XDG_CACHE_HOME moves the user's cache only on Linux.")
+    variables = {"NUMBA_CACHE_DIR": str(package.parent / place)} if place == "chosen" else {}
+    prelude = READ_ONLY.format(folder=str(package)) if place == "home" else ""
+    assert run(package, prelude, **variables) == "2 1.0 0"
+    assert len(list((package.parent / place).rglob("*.nbk"))) == 2
+    assert run(package, READ_ONLY.format(folder=str(package.parent)), **variables) == "2 1.0 2"
+
+
+@pytest.mark.parametrize(
+    "prelude",
+    [
+        READ_ONLY.format(folder=""),
+        "import numba, sys; sys.modules['numba.misc.appdirs'] = None",
+        "import numba.core.compiler as compiler; del compiler.CompileResult._reduce",
+    ],
+    ids=["no folder", "no module", "no method"],
+)
+def test_kernels_run_where_nothing_can_be_cached(package, prelude):
+    assert run(package, prelude) == "2 1.0 0"
+    assert not list(package.parent.rglob("*.nbk"))
