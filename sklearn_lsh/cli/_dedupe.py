@@ -13,12 +13,12 @@ import numpy as np
 
 from sklearn_lsh.cli._terminal import announcing_compilation, printable, progress_bar, say
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming._inputs import list_files, list_others, open_sources, without
 from sklearn_lsh.dedup.streaming._output import Outputs
 from sklearn_lsh.dedup.streaming._pipeline import no_progress
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
-from sklearn_lsh.dedup.streaming.formats._columns import fold
-from sklearn_lsh.dedup.streaming.formats._source import ReadOptions, Source
+from sklearn_lsh.records._columns import fold
+from sklearn_lsh.records._inputs import list_files, list_others, open_sources, without
+from sklearn_lsh.records._source import ReadOptions, Source
 
 if TYPE_CHECKING:
     from sklearn_lsh.dedup.streaming._report import Name, Removal
@@ -45,7 +45,9 @@ def dedupe(options: argparse.Namespace) -> None:
 
     progress = no_progress if options.quiet else progress_bar
     corpus = Corpus(*sources, _count_threads(options.jobs), progress)
-    settings = Settings(**{field.name: getattr(options, field.name) for field in fields(Settings)})
+    settings = Settings(
+        **{f.name: vars(options)[f.name] for f in fields(Settings) if f.name in options}
+    )
     has_ids = options.id_column is not None and bool(options.report or not options.output)
     with contextlib.ExitStack() as stack:
         if not options.quiet:
@@ -53,6 +55,8 @@ def dedupe(options: argparse.Namespace) -> None:
         with corpus.unchanged():
             removals = _find(corpus, settings, warn)
             names = stack.enter_context(naming(corpus, removals, has_ids, not options.output))
+        if removals.doubt:
+            warn(removals.doubt)
         keep = np.ones(corpus.n_rows, dtype=bool)
         keep[removals.rows] = False
         with outputs.writing(corpus, keep) as report:
@@ -78,7 +82,9 @@ def _find(corpus: Corpus, settings: Settings, warn: Callable[[str], None]) -> Re
     from sklearn_lsh.dedup.streaming._near_duplicates import find_near_duplicates
     from sklearn_lsh.dedup.streaming._shingling import Shingler
 
-    for doubt in Shingler(settings.analyzer, settings.size).doubts(corpus.first_texts()):
+    first = next(corpus.first_records(2**20), None)
+    texts = first.fields["0"] if first else []
+    for doubt in Shingler(settings.analyzer, settings.size).doubts(texts):
         doubt = re.sub(r"analyzer='(\w+)'", r"--analyzer \1", doubt)
         warn("Going by the first records: " + re.sub(r"\bsize\b", "--size", doubt))
     if settings.contains:

@@ -29,14 +29,17 @@ def in_parts(monkeypatch):
         "_pipeline.MOST_BYTES": 20_000,
         "_candidates._GROUP_ENTRIES": 5000,
         "_containment._INDEXED_ENTRIES": 200,
-        "_writers._MEMBER": 5000,
-        "_writers._SYNCED_BYTES": 5000,
-        "_writers._LARGE_PIECE": 2000,
         "_report._BLOCK": 7,
         "_spool._IN_MEMORY": 100,
         "_spool._GAP": 300,
         "_spool._WINDOW": 4000,
         "_spool._KEYS": 1000,
-        **{f"formats.{m}.BATCH_BYTES": 9000 for m in ("_source", "_lines", "_jsonl", "_csv")},
     }.items():
         monkeypatch.setattr(f"sklearn_lsh.dedup.streaming.{name}", value)
+    for name, value in {
+        "_writers._MEMBER": 5000,
+        "_writers._SYNCED_BYTES": 5000,
+        "_writers._LARGE_PIECE": 2000,
+        **{f"{m}.BATCH_BYTES": 9000 for m in ("_source", "_lines", "_jsonl", "_csv")},
+    }.items():
+        monkeypatch.setattr(f"sklearn_lsh.records.{name}", value)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sklearn_lsh.dedup.streaming.formats import _jsonl, _source
+from sklearn_lsh.records import _jsonl, _source
 from tests.cli.files import LONG, SHORTER, read_lines, write
 
 A, B = json.dumps(LONG, ensure_ascii=False), json.dumps(SHORTER)

@@ -11,7 +11,7 @@ import pytest
 
 import sklearn_lsh
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming.formats._lines import LineFile
+from sklearn_lsh.records._lines import LineFile
 from tests.cli.files import LONG, SHORTER, chains, read_lines, tree, write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes, signals and odd names")

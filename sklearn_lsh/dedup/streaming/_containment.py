@@ -9,14 +9,14 @@ from sklearn_lsh._utils.blocks import SERIAL, Runner, weighted_blocks
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.dedup.streaming._corpus import Corpus
+from sklearn_lsh.dedup.streaming._fields import RecordShingler
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
-from sklearn_lsh.dedup.streaming._shingling import Shingler
 from sklearn_lsh.dedup.streaming._spool import RowSpool
-from sklearn_lsh.dedup.streaming.formats._source import Records
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._registry import get_metric
+from sklearn_lsh.records._source import Records
 
 #: The entries of the passages that are indexed at once. The inputs are read for each such part.
 _INDEXED_ENTRIES = 2**22
@@ -24,12 +24,12 @@ _INDEXED_ENTRIES = 2**22
 
 def find_containing(corpus: Corpus, settings: Settings, warn: Callable[[str], None]) -> Removals:
     """Match each record of the inputs to the passage of which it has the largest share."""
-    shingle = Shingler(settings.analyzer, settings.size)
+    shingle = RecordShingler(corpus, settings)
     metric = get_metric("containment", {"of": "row"})
     request = Request(radius=metric.widen(1 - settings.threshold))
 
     def search(index: Index, records: Records) -> tuple[int, int, Links]:
-        rows = shingle(records.texts)
+        rows = shingle(records)
         (starts, found), distances, _ = index.search(rows, request, SERIAL)
         asked = np.flatnonzero(sizes_of(starts))
         best = Links(found[starts[asked]], asked, 1 - distances[starts[asked]])
@@ -48,13 +48,13 @@ def find_containing(corpus: Corpus, settings: Settings, warn: Callable[[str], No
 
 
 def _passages(
-    corpus: Corpus, shingle: Shingler, warn: Callable[[str], None]
+    corpus: Corpus, shingle: RecordShingler, warn: Callable[[str], None]
 ) -> Iterator[tuple[int, SparseRows]]:
     """Give the sets of the passages in one or more parts, each with the number of its first."""
 
     def measure(records: Records) -> tuple[SparseRows, int]:
-        rows = shingle(records.texts)
-        return rows, shingle.count_short(records.texts, rows)
+        fields = shingle.fields(records).values()
+        return shingle(records), sum(map(shingle.shingle.count_short, fields))
 
     with RowSpool(shingle.no_rows.columns.dtype) as sets:
         n_short = 0
@@ -62,9 +62,10 @@ def _passages(
             sets.add(rows.sizes, rows.columns)
             n_short += count
         if n_short:
+            size = shingle.shingle.size
             warn(
-                f"Records of --against that are shorter than one shingle: {n_short:,}. They match "
-                f"only a whole text; to find them inside one, set --size below {shingle.size}."
+                f"Texts of --against that are shorter than one shingle: {n_short:,}. They match "
+                f"only a whole text; to find them inside one, set --size below {size}."
             )
         if not corpus.n_against:
             sets.add(np.zeros(1, dtype=np.int64), shingle.no_rows.columns)  # It matches nothing.

@@ -5,12 +5,12 @@ from bisect import bisect_right
 from collections.abc import Callable, Generator, Iterator
 from itertools import accumulate, chain, repeat
 from operator import itemgetter
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from sklearn_lsh.dedup.streaming._pipeline import Progress, in_order, no_progress
-from sklearn_lsh.dedup.streaming.formats._source import Batch, Records, Source
+from sklearn_lsh.records._source import Batch, Records, Source
 
 Result = TypeVar("Result")
 
@@ -50,7 +50,7 @@ class Corpus:
 
         def work(batch: Batch) -> tuple[int, np.ndarray | None, Result]:
             records = batch.parse()
-            return len(records.texts), records.spans, function(records)
+            return records.n_rows, records.spans, function(records)
 
         for source in sources:
             source.restart()
@@ -107,12 +107,14 @@ class Corpus:
                 del result  # That of a long record should be gone before the next is parsed.
             advance(starts[-1])
 
-    def first_texts(self) -> Any:
-        """Give the texts of the inputs' first batch."""
+    def first_records(self, count: int) -> Iterator[Records]:
+        """Give the first records of the inputs, a batch at a time."""
         for source in self.inputs:
             for batch in source.scan():
-                return batch.parse().texts
-        return []
+                records = batch.parse().head(count)
+                yield records
+                if not (count := count - records.n_rows):
+                    return
 
     def rows_of_inputs(self) -> list[slice]:
         """Give the numbers of each input's records."""

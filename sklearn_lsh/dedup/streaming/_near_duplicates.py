@@ -17,16 +17,16 @@ from sklearn_lsh.dedup._linkage import best_links, link_rows, matches_of
 from sklearn_lsh.dedup._row_store import PairSearch, RowStore
 from sklearn_lsh.dedup.streaming._candidates import find_candidates, groups_of
 from sklearn_lsh.dedup.streaming._corpus import Corpus
+from sklearn_lsh.dedup.streaming._fields import EachField, RecordShingler
 from sklearn_lsh.dedup.streaming._pipeline import MOST_BYTES, in_order
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
-from sklearn_lsh.dedup.streaming._shingling import Shingler
 from sklearn_lsh.dedup.streaming._spool import KeySpool, RowSpool
-from sklearn_lsh.dedup.streaming.formats._source import Records, count_characters
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import plan_corpus
+from sklearn_lsh.records._source import Records
 from sklearn_lsh.theory._banding import tries_needed
 
 #: Records to remove, and the kept record, the match and the similarity of each.
@@ -58,9 +58,10 @@ def find_near_duplicates(corpus: Corpus, settings: Settings) -> Removals:
 class _Job:
     def __init__(self, corpus: Corpus, settings: Settings) -> None:
         self.corpus, self.settings = corpus, settings
-        self.shingle = Shingler(settings.analyzer, settings.size)
+        self.shingle = RecordShingler(corpus, settings)
         self.metric, self.runner = get_metric("jaccard"), Runner(corpus.n_threads)
-        self.request = Request(radius=self.metric.widen(1 - settings.threshold))
+        self.radius = self.metric.widen(1 - settings.threshold)
+        self.request = Request(radius=self.radius)
 
     def run(self) -> Removals:
         plan = self._plan()
@@ -86,10 +87,15 @@ class _Job:
 
             def compare(group: np.ndarray) -> tuple[int, Matches]:
                 runner = self.runner if len(groups) == 1 or weigh(group) > MOST_BYTES else SERIAL
+                take, searched = self._reader(sets, group), self.shingle.searched
                 store = RowStore(
-                    self.metric, self.request, self._reader(sets, group), sizes[group], runner
+                    self.metric, self.request, lambda at: searched(take(at)), sizes[group], runner
                 )
-                search = KeySearch(_key_reader(keys, group, plan.L), store) if plan.L else store
+                search: PairSearch = store
+                if plan.L:
+                    search = KeySearch(_key_reader(keys, group, plan.L), store)
+                if self.shingle.is_tagged:
+                    search = EachField(search, take, sizes[group], self.radius)
                 return len(group), self._link(search, numbers[group])
 
             found, done = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0
@@ -114,7 +120,7 @@ class _Job:
         if shape is None:
             return Plan()
         n_rows = n_entries = 0
-        batches = self.corpus.scan(lambda records: self.shingle(records.texts), None)
+        batches = self.corpus.scan(self.shingle, None)
         with contextlib.closing(batches):
             for rows in batches:
                 n_rows += int(np.count_nonzero(rows.sizes))
@@ -134,7 +140,7 @@ class _Job:
         assert coder is not None and n_tables is not None
 
         def hashed(records: Records) -> tuple[np.ndarray, np.ndarray]:
-            rows = self.shingle(records.texts)
+            rows = self.shingle.searched(self.shingle(records))
             is_filled = rows.sizes > 0
             starts = rows.starts[np.append(is_filled, True)]
             filled = SparseRows(starts, rows.columns, None, rows.n_features)
@@ -155,9 +161,7 @@ class _Job:
 
     def _measured(self, records: Records) -> tuple[SparseRows, np.ndarray]:
         is_wanted = self.settings.keep == "longest"
-        return self.shingle(records.texts), count_characters(
-            records.texts
-        ) if is_wanted else NO_ROWS
+        return self.shingle(records), records.lengths() if is_wanted else NO_ROWS
 
     def _spool(
         self, batches: Iterator[tuple[SparseRows, np.ndarray]], sets: RowSpool

@@ -12,10 +12,10 @@ import numpy as np
 
 from sklearn_lsh._utils.files import check_writable, compress_into, replacing
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming._inputs import InputFile, format_named, split_suffixes
-from sklearn_lsh.dedup.streaming._writers import Write, writer
-from sklearn_lsh.dedup.streaming.formats._source import InputError, RecordFile
-from sklearn_lsh.dedup.streaming.formats._text_files import TextFiles
+from sklearn_lsh.records._inputs import InputFile, format_named, split_suffixes
+from sklearn_lsh.records._source import InputError, RecordFile
+from sklearn_lsh.records._text_files import TextFiles
+from sklearn_lsh.records._writers import Write, writer
 
 
 class Outputs:

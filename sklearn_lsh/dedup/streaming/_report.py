@@ -11,7 +11,7 @@ from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._settings import Removals
 from sklearn_lsh.dedup.streaming._spool import RowSpool
-from sklearn_lsh.dedup.streaming.formats._source import RecordFile, Records, beginnings
+from sklearn_lsh.records._source import RecordFile, Records, beginnings
 
 #: The records that are named at a time.
 _BLOCK = 2**13
@@ -50,8 +50,8 @@ def naming(corpus: Corpus, removals: Removals, ids: bool, excerpts: bool) -> Ite
         return
 
     def describe(records: Records) -> list[bytes]:
-        blank = [None] * len(records.texts)
-        texts = beginnings(records.texts, 2 * _EXCERPT) if excerpts else blank
+        blank = [None] * records.n_rows
+        texts = beginnings(records.fields["0"], 2 * _EXCERPT) if excerpts else blank
         return [
             json.dumps([_plain(own), " ".join((text or "").split())[:_EXCERPT]]).encode()
             for own, text in zip(records.ids or blank, texts, strict=True)

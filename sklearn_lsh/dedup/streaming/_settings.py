@@ -1,5 +1,6 @@
 """What a job is asked, and what it answers."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,6 +21,10 @@ class Settings:
     keep: str = "first"
     #: Whether the records to compare against are sought inside those of the inputs.
     contains: bool = False
+    #: Whether the fields of a record must "each" be similar, or are "joined", as a lone one is.
+    combine: str = "joined"
+    #: What does not count in a text.
+    ignore: tuple[re.Pattern[str], ...] = ()
 
 
 class Removals(NamedTuple):
@@ -36,3 +41,5 @@ class Removals(NamedTuple):
     n_empty: int
     #: The K and L of the tables, or None for an exact search.
     tables: tuple[int, int] | None = None
+    #: A warning about the clusters, in the command's words.
+    doubt: str | None = None

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sklearn_lsh._utils.rows import SparseRows, stack_rows
-from sklearn_lsh.dedup.streaming.formats._source import beginnings
+from sklearn_lsh.records._source import beginnings
 from sklearn_lsh.text._vectorizer import ShingleVectorizer
 
 #: The characters, or the bytes of UTF-8, in a piece.
@@ -92,8 +92,9 @@ class Shingler:
             self.vectorizer.transform(beginnings(texts, _JUDGED))
         return [str(each.message) for each in caught if each.category is UserWarning]
 
-    def count_short(self, texts: Any, rows: SparseRows) -> int:
+    def count_short(self, texts: Any) -> int:
         """Count the texts of fewer than ``size`` units, which are one shingle for any size."""
+        rows = self(texts)
         if self.size == 1 or not len(single := np.flatnonzero(rows.sizes == 1)):
             return 0
         chosen = [texts[at] for at in single] if isinstance(texts, list) else texts.take(single)

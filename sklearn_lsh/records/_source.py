@@ -1,9 +1,11 @@
 """What the job needs of a format: read all records, read some again, and copy the rest."""
 
 import os
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,12 +36,35 @@ class ReadOptions:
 class Records(NamedTuple):
     """Consecutive or chosen records of one source."""
 
-    #: A list of strings and None, or an Arrow array of strings.
-    texts: Any
+    n_rows: int
+    #: The texts of each field: a list of strings and None, or an Arrow array of strings. A field
+    #: is named by its place among the chosen columns and any role in a chat, as "0" or "1:user".
+    fields: dict[str, Any]
     #: The values of the id column, if they were asked for and there is one.
     ids: list[Any] | None = None
     #: The first byte of each record and the byte after it, in formats that are made of lines.
     spans: np.ndarray | None = None
+
+    @classmethod
+    def of(cls, texts: Any, ids: list[Any] | None = None, spans: Any = None) -> "Records":
+        """Make records of one field."""
+        return cls(len(texts), {"0": texts}, ids, spans)
+
+    def head(self, count: int) -> "Records":
+        """Give the texts of the first records."""
+        fields = {name: texts[:count] for name, texts in self.fields.items()}
+        return Records(min(count, self.n_rows), fields)
+
+    def lengths(self) -> np.ndarray:
+        """Count the characters of each record."""
+        return sum(map(_count_characters, self.fields.values()), np.zeros(self.n_rows, np.int32))
+
+    def without(self, patterns: Sequence[re.Pattern[str]], filler: str) -> "Records":
+        """Replace the matches of some patterns."""
+        fields = dict(self.fields)
+        for name, pattern in product(self.fields, patterns):
+            fields[name] = [text and pattern.sub(filler, text) for text in as_list(fields[name])]
+        return self._replace(fields=fields)
 
 
 class Batch(NamedTuple):
@@ -153,8 +178,12 @@ def beginnings(texts: Any, length: int) -> list[str | None]:
     return pyarrow.compute.utf8_slice_codeunits(texts, 0, length).to_pylist()
 
 
-def count_characters(texts: Any) -> np.ndarray:
-    """Give the length of each text of :class:`Records`."""
+def as_list(texts: Any) -> list[str | None]:
+    """Give the texts of a field as Python's strings."""
+    return texts if isinstance(texts, list) else texts.to_pylist()
+
+
+def _count_characters(texts: Any) -> np.ndarray:
     if isinstance(texts, list):
         return np.array([len(text or "") for text in texts], dtype=np.int32)
     import pyarrow.compute

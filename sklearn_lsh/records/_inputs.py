@@ -10,15 +10,15 @@ from itertools import groupby
 from typing import NamedTuple
 
 from sklearn_lsh._utils.files import open_file, other_format_of
-from sklearn_lsh.dedup.streaming.formats._csv import Delimited
-from sklearn_lsh.dedup.streaming.formats._jsonl import JsonLines
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records._csv import Delimited
+from sklearn_lsh.records._jsonl import JsonLines
+from sklearn_lsh.records._source import (
     MAX_RECORD_BYTES,
     InputError,
     ReadOptions,
     Source,
 )
-from sklearn_lsh.dedup.streaming.formats._text_files import DocumentReader, TextFiles
+from sklearn_lsh.records._text_files import DocumentReader, TextFiles
 
 COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zstd": "zstd"}
 _FORMATS = {
@@ -161,7 +161,7 @@ def open_sources(files: list[InputFile], options: ReadOptions) -> list[Source]:
         elif format == "jsonl":
             sources += [JsonLines(path, options) for path in paths]
         elif format == "parquet":
-            from sklearn_lsh.dedup.streaming.formats._parquet import Parquet
+            from sklearn_lsh.records._parquet import Parquet
 
             sources += [Parquet(path, options) for path in paths]
         else:

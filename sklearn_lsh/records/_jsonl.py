@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from sklearn_lsh.dedup.streaming.formats import _source
-from sklearn_lsh.dedup.streaming.formats._columns import (
+from sklearn_lsh.records import _source
+from sklearn_lsh.records._columns import (
     DEFAULT_COLUMN,
     choose_columns,
     fold,
     holds_text,
 )
-from sklearn_lsh.dedup.streaming.formats._lines import LineFile, position_of
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records._lines import LineFile, position_of
+from sklearn_lsh.records._source import (
     BATCH_BYTES,
     Batch,
     InputError,
@@ -111,17 +111,17 @@ class JsonLines(LineFile):
                     raise InputError(f"{self.place(offset + start)}: {error}") from None
         with contextlib.suppress(BufferError):
             content.clear()  # The batch outlives its parsing, and a long record should not.
-        return Records(texts, spans=spans + offset)
+        return Records.of(texts, spans=spans + offset)
 
     def parse(self, records: list[bytes], with_ids: bool) -> Records:
         if not with_ids:
             content = b"".join(records)
             spans = _line_spans(content)
             if _is_framed(content, spans).all() and (found := self._arrow_texts(content, spans)):
-                return Records(found)
+                return Records.of(found)
         objects = [self._object(record) for record in records]
         ids = [_value(record, self.id_column) for record in objects] if self.id_column else None
-        return Records([self._text(record) for record in objects], ids)
+        return Records.of([self._text(record) for record in objects], ids)
 
     def _arrow_texts(self, content: Any, spans: np.ndarray) -> Any:
         """Parse lines that start and end with braces, or give None. No object can span two."""

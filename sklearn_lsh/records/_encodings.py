@@ -4,7 +4,7 @@ import codecs
 import io
 from typing import IO, Any
 
-from sklearn_lsh.dedup.streaming.formats._source import InputError
+from sklearn_lsh.records._source import InputError
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")

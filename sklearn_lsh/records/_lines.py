@@ -15,13 +15,13 @@ from typing import IO, Any
 import numpy as np
 
 from sklearn_lsh._utils.files import open_file, other_format_of
-from sklearn_lsh.dedup.streaming.formats._encodings import (
+from sklearn_lsh.records._encodings import (
     WIDE,
     AsUTF8,
     detect_encoding,
     extends_ascii,
 )
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records._source import (
     BATCH_BYTES,
     Batch,
     InputError,

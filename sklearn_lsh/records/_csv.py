@@ -12,12 +12,12 @@ from typing import IO
 
 import numpy as np
 
-from sklearn_lsh.dedup.streaming.formats import _source
-from sklearn_lsh.dedup.streaming.formats._columns import DEFAULT_COLUMN, choose_columns, holds_text
-from sklearn_lsh.dedup.streaming.formats._csv_layout import find_layout, is_blank
-from sklearn_lsh.dedup.streaming.formats._encodings import decode_guessing, guessed_encoding
-from sklearn_lsh.dedup.streaming.formats._lines import LineFile, position_of
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records import _source
+from sklearn_lsh.records._columns import DEFAULT_COLUMN, choose_columns, holds_text
+from sklearn_lsh.records._csv_layout import find_layout, is_blank
+from sklearn_lsh.records._encodings import decode_guessing, guessed_encoding
+from sklearn_lsh.records._lines import LineFile, position_of
+from sklearn_lsh.records._source import (
     BATCH_BYTES,
     Batch,
     InputError,
@@ -79,8 +79,8 @@ class Delimited(LineFile):
             rows.append(self._fitted(next(self._rows(lines, 0))[0], None))
         texts = [self._loosely(cells[self._text_at]) for cells in rows]
         if self._id_at is None or not with_ids:
-            return Records(texts)
-        return Records(texts, [self._loosely(cells[self._id_at]) for cells in rows])
+            return Records.of(texts)
+        return Records.of(texts, [self._loosely(cells[self._id_at]) for cells in rows])
 
     def _rows(self, lines: Iterable[str], offset: int) -> Iterator[tuple[list[str], int, int]]:
         """Give the cells of each row, with its first byte and the byte after it."""
@@ -186,5 +186,5 @@ def _lines_of(stream: IO[bytes]) -> Iterator[str]:
 
 
 def _batch(texts: list[str | None], edges: list[int], position: int) -> Batch:
-    records = Records(texts, spans=np.array(edges, dtype=np.int64).reshape(-1, 2))
+    records = Records.of(texts, spans=np.array(edges, dtype=np.int64).reshape(-1, 2))
     return Batch(lambda: records, edges[-1] - edges[0], position)

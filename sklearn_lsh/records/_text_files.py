@@ -7,14 +7,14 @@ from functools import partial
 import numpy as np
 
 from sklearn_lsh._utils.files import open_file, other_format_of
-from sklearn_lsh.dedup.streaming.formats import _source
-from sklearn_lsh.dedup.streaming.formats._encodings import (
+from sklearn_lsh.records import _source
+from sklearn_lsh.records._encodings import (
     WIDE,
     decode_guessing,
     detect_encoding,
     guessed_encoding,
 )
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records._source import (
     Batch,
     InputError,
     ReadOptions,
@@ -47,7 +47,7 @@ class TextFiles(Source):
             )
 
     def _parse(self, rows: np.ndarray) -> Records:
-        return Records([self._read(self.paths[row]) for row in rows.tolist()])
+        return Records.of([self._read(self.paths[row]) for row in rows.tolist()])
 
     def locate(self, row: int) -> tuple[str, int | None]:
         return self.paths[row], None

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from sklearn_lsh._utils.files import open_file
-from sklearn_lsh.dedup.streaming.formats import _source
-from sklearn_lsh.dedup.streaming.formats._columns import choose_columns
-from sklearn_lsh.dedup.streaming.formats._source import (
+from sklearn_lsh.records import _source
+from sklearn_lsh.records._columns import choose_columns
+from sklearn_lsh.records._source import (
     BATCH_BYTES,
     Batch,
     InputError,
@@ -135,9 +135,9 @@ class Parquet(RecordFile):
             if sizes.max() > _source.MAX_RECORD_BYTES:
                 raise too_long(f"{self.path}, row {first + sizes.argmax() + 1}")
         if rows is None:
-            return Records(texts)
+            return Records.of(texts)
         ids = [batch.column(self.id_column)[row].as_py() for row in rows] if has_ids else None
-        return Records(texts.take(rows), ids)
+        return Records.of(texts.take(rows), ids)
 
     def copy(self, keep: np.ndarray, write: Callable[[Any], Any]) -> Iterator[int]:
         with self._open() as file:

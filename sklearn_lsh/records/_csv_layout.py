@@ -12,7 +12,7 @@ from collections.abc import Callable
 from itertools import dropwhile
 from typing import NamedTuple
 
-from sklearn_lsh.dedup.streaming.formats._columns import DEFAULT_COLUMN, fold
+from sklearn_lsh.records._columns import DEFAULT_COLUMN, fold
 
 _SEPARATORS = ",\t;|"
 _MOST_TITLES = 5

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from sklearn_lsh.dedup.streaming.formats._source import InputError, ReadOptions
+from sklearn_lsh.records._source import InputError, ReadOptions
 
 DEFAULT_COLUMN = "text"
 _LETTER = re.compile(r"[^\W\d_]")

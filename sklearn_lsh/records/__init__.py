@@ -1,0 +1,1 @@
+"""Files of records: finding them, reading their text, and writing them again."""
