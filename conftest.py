@@ -7,6 +7,7 @@ import sys
 import pytest
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("HF_HUB_OFFLINE", "1")
 
 # These build the manual, or are made by building it.
 collect_ignore = ["doc/_build", "doc/_ext", "doc/auto_examples", "doc/conf.py", "doc/generated"]

@@ -20,9 +20,9 @@ from sklearn_lsh.cli._terminal import printable, progress_bar, say
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._near_duplicates import find_near_duplicates
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
-from sklearn_lsh.records._inputs import walk
+from sklearn_lsh.records._folders import walk
 from sklearn_lsh.records._text_files import TextFiles
-from sklearn_lsh.text._reading import Reader
+from sklearn_lsh.text._decoding import Reader
 
 INSTALLED = ("site-packages", "dist-packages")
 

@@ -1,22 +1,20 @@
-"""Reading a file, whose first bytes tell its compression, and writing one whole or not at all.
+"""Files whose first bytes tell their compression.
 
 The command line imports this before it knows that it has work, so codecs are imported on demand.
 """
 
-import contextlib
-import errno
 import importlib
 import io
 import os
 import re
-import stat
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import IO, Any, BinaryIO
+from typing import IO, Any
 
 #: As many first bytes as any of the signatures needs.
 _HEAD = 10
 _CHUNK = 2**16
+#: The most plain bytes that a codec gives at a time, however well they are compressed.
+_UNPACKED = 2**20
 _SIGNATURES = {
     "gzip": rb"\x1f\x8b\x08",
     "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",  # Text can start with "BZh" too.
@@ -40,6 +38,10 @@ _OTHER_FORMATS = {
     "compressed with Unix compress": rb"\x1f\x9d",
     "a PDF": rb"%PDF-\d",
     "a Parquet file": rb"PAR1\x15",
+    "an Arrow file": rb"ARROW1\x00\x00|\xff{4}...\x00[\x04-\x20]\x00{3}",
+    "an Avro file": rb"Obj\x01",
+    "an SQLite database": rb"SQLite format 3\x00",
+    "an old Word or Excel file": rb"\xd0\xcf\x11\xe0",
     "a BAM or CRAM file": rb"BAM\x01|CRAM[\x01-\x04]",
 }
 
@@ -68,11 +70,39 @@ def _codec(compression: str, name: str) -> Any:
         except ImportError:
             continue
     cure = (
-        "the package zstandard: pip install zstandard"
+        "a package: pip install backports.zstd"
         if compression == "zstd"
         else f"the module {module}, which this Python was built without; decompress it first"
     )
     raise MissingCodecError(f"{name} is compressed with {compression}, which needs {cure}.")
+
+
+class _Zstandard:
+    """Limits what the package zstandard gives at a time, by giving it little."""
+
+    #: Four bytes can stand for a block of 128 KiB, so these give at most 16 MiB.
+    _FED = 512
+
+    def __init__(self, decoder: Any) -> None:
+        self._decoder, self._rest = decoder, b""
+
+    def decompress(self, content: bytes, most: int) -> bytes:
+        """Act as the codecs of the standard library do."""
+        rest = self._rest + content
+        plain, self._rest = self._decoder.decompress(rest[: self._FED]), rest[self._FED :]
+        self.eof, self.needs_input = self._decoder.eof, not self._rest
+        self.unused_data = self._decoder.unused_data + self._rest if self.eof else b""
+        return plain
+
+
+def _unpack(decoder: Any, chunk: bytes) -> Iterator[bytes]:
+    """Give all that a chunk holds of one stream, in pieces."""
+    while True:
+        yield (plain := decoder.decompress(chunk, _UNPACKED))
+        # zlib hands back the input that it has not used, and the others keep it.
+        chunk = getattr(decoder, "unconsumed_tail", b"")
+        if decoder.eof or getattr(decoder, "needs_input", not chunk and len(plain) < _UNPACKED):
+            return
 
 
 def _decoders(compression: str, name: str) -> Callable[[], Any]:
@@ -84,7 +114,7 @@ def _decoders(compression: str, name: str) -> Callable[[], Any]:
         return codec.BZ2Decompressor if compression == "bz2" else codec.LZMADecompressor
     # Large corpora are often packed with `zstd --long=31`, which is refused by default.
     if codec.__name__ == "zstandard":
-        return codec.ZstdDecompressor(max_window_size=2**31).decompressobj
+        return lambda: _Zstandard(codec.ZstdDecompressor(max_window_size=2**31).decompressobj())
     return lambda: codec.ZstdDecompressor(options={codec.DecompressionParameter.window_log_max: 31})
 
 
@@ -101,7 +131,7 @@ def _decompress(chunks: Iterator[bytes], compression: str, name: str) -> Iterato
         while chunk := chunk if decoder else chunk.lstrip(b"\0"):
             decoder = decoder or new_decoder()
             try:
-                yield decoder.decompress(chunk)
+                yield from _unpack(decoder, chunk)
             except MemoryError:
                 raise
             except Exception as error:  # Each codec has an error class of its own.
@@ -185,70 +215,6 @@ def compress_into(file: IO[bytes], compression: str) -> IO[bytes]:
         return importlib.import_module("gzip").GzipFile("", "wb", 6, file, mtime=0)
     if codec.__name__ == "zstandard":
         return codec.ZstdCompressor(write_checksum=True).stream_writer(file, closefd=False)
-    return codec.open(file, "wb")
-
-
-def check_writable(path: Any) -> Path:
-    """Refuse a path that :func:`replacing` cannot write, and give the file that it stands for."""
-    name = os.fsdecode(path)
-    target = Path(name).resolve()  # A symbolic link stays, and what it points to is replaced.
-    if target.exists() and not target.is_file():
-        raise ValueError(f"path must name a regular file; {name} is a folder or a device.")
-    if not target.parent.is_dir():
-        raise FileNotFoundError(f"Cannot save to {name}: there is no folder {target.parent}.")
-    # Renaming asks only the folder, and the system lets root write to anything.
-    if target.exists() and not (target.stat().st_mode & 0o222 and _may_write(target)):
-        problem = "The file is read-only; make it writable, or choose another name"
-        raise PermissionError(errno.EACCES, problem, name)
-    if not _may_write(target.parent):
-        problem = "The folder is read-only, and a file is first written there under another name"
-        raise PermissionError(errno.EACCES, problem, name)
-    return target
-
-
-def _may_write(path: Path) -> bool:
-    return os.access(path, os.W_OK, effective_ids=os.access in os.supports_effective_ids)
-
-
-def _inherit(partial: Path, target: Path) -> None:
-    """Copy the owner, the group, any access control list and the mode, as far as is allowed."""
-    old = target.stat()
-    mode = stat.S_IMODE(old.st_mode)
-    if hasattr(os, "chown"):
-        for owner, group in ((-1, old.st_gid), (old.st_uid, -1)):
-            with contextlib.suppress(OSError):
-                os.chown(partial, owner, group)
-        if partial.stat().st_gid != old.st_gid:  # Another group gets only what everyone has.
-            mode &= ~0o070 | mode << 3
-    with contextlib.suppress(OSError, AttributeError):
-        for name in os.listxattr(target):
-            with contextlib.suppress(OSError):
-                os.setxattr(partial, name, os.getxattr(target, name))
-    with contextlib.suppress(OSError):  # Some mounted drives have no modes.
-        partial.chmod(mode)
-
-
-@contextlib.contextmanager
-def replacing(path: Any) -> Iterator[BinaryIO]:
-    """Give a new file that takes the place of ``path`` once it is whole and on the disk."""
-    target = check_writable(path)
-    partial = target.with_name(f".{target.name[:40]}.{os.urandom(8).hex()}.tmp")
-    mode = 0o600 if target.exists() else 0o666
-    try:
-        with open(partial, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
-            if target.exists():
-                _inherit(partial, target)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(partial, target)
-    except BaseException:
-        with contextlib.suppress(OSError):
-            partial.unlink()
-        raise
-    with contextlib.suppress(OSError):  # Not every system can open or sync a folder.
-        folder = os.open(target.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    stream = codec.open(file, "wb")
+    stream.write(b"")  # Otherwise an empty zstd file gets no frame, and is invalid.
+    return stream

@@ -2,11 +2,13 @@
 
 import argparse
 import codecs
+import re
+import sys
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from sklearn_lsh import __version__
-from sklearn_lsh.cli._terminal import printable
+from sklearn_lsh.cli._terminal import printable, say
 
 #: The length of a shingle for each analyzer, unless one is given.
 _SIZES = {"multilingual": 3, "word": 3, "char": 3, "dna": 21, "protein": 9}
@@ -20,9 +22,22 @@ _EXAMPLES = """\
 examples:
   sklearn-lsh dedupe articles/
   sklearn-lsh dedupe corpus/*.jsonl.gz --output clean/ --report removed.jsonl
-  sklearn-lsh dedupe firms.csv --column name --analyzer char --threshold 0.7
-  sklearn-lsh dedupe train.parquet --against test.jsonl --contains -o clean.parquet
+  sklearn-lsh dedupe chats.jsonl --column messages -o clean.jsonl
+  sklearn-lsh dedupe alpaca.json --column instruction --column input -o clean.json
+  sklearn-lsh dedupe firms.csv --column name --analyzer char --mark -o marked.csv
+  sklearn-lsh dedupe train/ --column problem --against test.jsonl \\
+      --against-column question --contains -o clean/
 """
+
+
+class _Once(argparse.Action):
+    """Stores a value, and warns if that takes the place of another."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, name: str | None = None) -> None:
+        if self.dest in options.given and value != getattr(options, self.dest):
+            say(f"Warning: {name} takes one value, so only its last, {value}, counts.")
+        options.given |= {self.dest}
+        setattr(options, self.dest, value)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -62,21 +77,44 @@ def _path(text: str) -> str:
     return text
 
 
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except re.error as error:
+        raise argparse.ArgumentTypeError(f"{text!r} is no regular expression: {error}") from None
+
+
 def _add_dedupe(parser: argparse.ArgumentParser) -> None:
+    parser.register("action", None, _Once)
+    parser.set_defaults(given=frozenset())
     add = parser.add_argument_group("input").add_argument
     add(
         "inputs",
         nargs="+",
         type=_path,
         metavar="INPUT",
-        help="JSON Lines, CSV, TSV or Parquet files, plain or compressed, or folders of them; in a "
-        "folder of other files, each file is a document",
+        help="JSON Lines, JSON arrays, CSV, TSV, Parquet or Arrow files, plain or compressed, or "
+        "folders of them, as from save_to_disk; in a folder of other files, each is a document",
     )
-    add("--column", metavar="NAME", help="the text (default: 'text', or the only column of text)")
+    add(
+        "--column",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the text; repeat it for several. It may be a list, a chat, or a path such as "
+        "meta.body or messages.user (default: 'text', or the only column of text)",
+    )
     add(
         "--format",
-        choices=["jsonl", "csv", "tsv", "parquet", "text"],
-        help="of the inputs; 'text' makes one document of each file (default: by their names)",
+        choices=["jsonl", "json", "csv", "tsv", "parquet", "arrow", "lines", "text"],
+        help="'lines' makes a record of each line, and 'text' one of each file (default: by the "
+        "files' content and names)",
+    )
+    add("--no-header", action="store_true", help="the columns of CSV are named 1, 2 and so on")
+    add(
+        "--quoting",
+        choices=["double", "backslash", "none"],
+        help="how CSV escapes a quote (default: the way that fits the whole file)",
     )
     add(
         "--encoding",
@@ -93,6 +131,12 @@ def _add_dedupe(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="the kept records, unchanged: a file for one input, else a new folder that mirrors "
         "the inputs",
+    )
+    add(
+        "--mark",
+        action="store_true",
+        help="remove nothing, and add lsh_cluster, lsh_keep, lsh_match and lsh_similarity to each "
+        "record; with --against this joins two tables",
     )
     add(
         "--report",
@@ -114,6 +158,21 @@ def _add_dedupe(parser: argparse.ArgumentParser) -> None:
         default=0.8,
         metavar="SHARE",
         help="the least Jaccard similarity of two sets of shingles (default: 0.8)",
+    )
+    add("--exact", action="store_true", help="only identical text: signs, case and spaces count")
+    add(
+        "--combine",
+        choices=["each", "joined"],
+        help="several columns, or the roles of a chat, must each be similar, or are joined into "
+        "one set of shingles (default: each)",
+    )
+    add(
+        "--ignore",
+        action="append",
+        type=_pattern,
+        default=[],
+        metavar="REGEX",
+        help="what does not count, such as markup; the output keeps it. Repeat it for several",
     )
     add(
         "--analyzer",
@@ -143,6 +202,13 @@ def _add_dedupe(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="remove what matches a record of these files, which are only read; the inputs are "
         "then not compared with each other",
+    )
+    add(
+        "--against-column",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="the text of those files, paired in order with --column (default: the same names)",
     )
     add(
         "--contains",
@@ -186,11 +252,21 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
     )
     _add_dedupe(dedupe)
     options, rest = parser.parse_known_args(arguments)
+    options.arguments = list(sys.argv[1:] if arguments is None else arguments)
     if unknown := [argument for argument in rest if argument.startswith("-")]:
         dedupe.error(f"no such option: {' '.join(unknown)}")
     options.inputs += rest  # Inputs may stand between options.
     if options.contains and not options.against:
         dedupe.error("--contains needs --against, which names the records to look for")
+    if options.against_column and not options.against:
+        dedupe.error("--against-column needs --against, which names the files that have it")
+    if options.mark and not options.output:
+        dedupe.error("--mark needs --output, where the marked records go")
+    if options.contains and options.combine == "each":
+        dedupe.error("--contains joins the columns, so --combine each cannot apply")
+    similar = sorted(options.given & {"threshold", "analyzer", "size", "recall"})
+    if options.exact and (similar := similar + ["contains"] * options.contains):
+        dedupe.error(f"--exact compares whole texts, so --{similar[0]} cannot apply")
     if options.against and (options.keep == "longest" or options.linkage):
         option = "--linkage" if options.linkage else "--keep"
         dedupe.error(f"{option} is about clusters among the inputs, and --against forms none")

@@ -4,6 +4,7 @@ import contextlib
 import gc
 import io
 import os
+import shlex
 import signal
 import sys
 import threading
@@ -11,7 +12,7 @@ from collections.abc import Iterator, Sequence
 from typing import NoReturn
 
 from sklearn_lsh.cli._arguments import parse_arguments
-from sklearn_lsh.cli._process import tune_process
+from sklearn_lsh.cli._process import memory_limit, shortage, tune_process
 from sklearn_lsh.cli._terminal import say
 
 
@@ -33,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     options = parse_arguments(arguments)
     try:
-        with _stopping_cleanly():
+        with _stopping_cleanly(), shortage():
             from sklearn_lsh.cli._dedupe import dedupe
 
             dedupe(options)
@@ -45,13 +46,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (OSError, ValueError, MemoryError) as error:
         say(f"sklearn-lsh: error: {_describe(error)}")
+        for note in getattr(error, "__notes__", ()):
+            say(note)
+        if (cure := getattr(error, "cure", None)) and cure[1]:
+            say(f"For example: {_mended(options.arguments, *cure)}")
         return 1
     return 0
 
 
+def _mended(arguments: list[str], option: str, values: Sequence[str]) -> str:
+    """Give the command line with other values for an option."""
+    kept = [
+        word
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        if option not in (before, word.partition("=")[0])
+    ]
+    for value in values:
+        kept += [f"{option}={value}"] if value.startswith("-") else [option, value]
+    return shlex.join(["sklearn-lsh", *kept])
+
+
 def _describe(error: BaseException) -> str:
     if isinstance(error, MemoryError):
-        return "There is not enough memory."
+        limit = memory_limit()
+        cure = f": the limit is {limit / 1e6:,.0f} MB. Raise it, or lower --jobs" if limit else ""
+        return f"There is not enough memory{cure}."
     if isinstance(error, OSError) and error.strerror:
         place = "" if error.filename is None else f"{error.filename}: "
         return f"{place}{error.strerror}."

@@ -18,10 +18,10 @@ def printable(text: str) -> str:
 
 def say(message: str) -> None:
     """Write a line to standard error, above any bar."""
-    from tqdm import tqdm
-
+    # With no bar yet, tqdm is not imported: there may be no memory left for it.
+    bars = getattr(sys.modules.get("tqdm"), "tqdm", None)
     with contextlib.suppress(OSError):
-        tqdm.write(printable(message), file=sys.stderr)
+        (bars.write if bars else print)(printable(message), file=sys.stderr)
 
 
 @contextlib.contextmanager

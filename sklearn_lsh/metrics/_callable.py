@@ -75,7 +75,8 @@ def _dense(rows: Rows) -> np.ndarray:
 
 def _equal_lists(pairs: Pairs, most: int) -> list[slice]:
     """Cut the queries into runs that are paired with the same rows, as in a brute-force search."""
-    edges, runs, previous = pairs.starts.tolist(), [], None
+    edges, previous = pairs.starts.tolist(), pairs.rows[:0]
+    runs: list[slice] = []
     for query in range(pairs.n_queries):
         own = pairs.rows[edges[query] : edges[query + 1]]
         if runs and query - runs[-1].start < most and np.array_equal(own, previous):

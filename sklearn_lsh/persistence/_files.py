@@ -6,8 +6,8 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from sklearn_lsh._utils.files import replacing
 from sklearn_lsh._utils.parameters import check_flag
+from sklearn_lsh._utils.replacing import replacing
 from sklearn_lsh._utils.state import NewerReleaseError
 from sklearn_lsh.persistence._container import DamagedFileError, Reader, write_file
 from sklearn_lsh.persistence._values import Encoder, NotStorableError, decode

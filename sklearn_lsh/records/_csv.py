@@ -5,186 +5,217 @@ Lines reach it as Latin-1, so that a character is a byte, and only the wanted ce
 
 import csv
 import io
-from collections import deque
+import re
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import islice
 from typing import IO
 
 import numpy as np
 
-from sklearn_lsh.records import _source
-from sklearn_lsh.records._columns import DEFAULT_COLUMN, choose_columns, holds_text
-from sklearn_lsh.records._csv_layout import find_layout, is_blank
-from sklearn_lsh.records._encodings import decode_guessing, guessed_encoding
-from sklearn_lsh.records._lines import LineFile, position_of
-from sklearn_lsh.records._source import (
-    BATCH_BYTES,
-    Batch,
-    InputError,
-    ReadOptions,
-    Records,
-    too_long,
+from sklearn_lsh.records import _guesses, _source
+from sklearn_lsh.records._columns import DEFAULT_COLUMN, Sample, select
+from sklearn_lsh.records._csv_layout import data_in_header, find_layout
+from sklearn_lsh.records._csv_quoting import (
+    DOUBLE,
+    BadQuote,
+    Dialect,
+    Row,
+    choose_quoting,
+    is_blank,
 )
+from sklearn_lsh.records._line_file import LineFile, position_of, split_line_end
+from sklearn_lsh.records._marks import Mark, as_cells
+from sklearn_lsh.records._options import InputError, ReadOptions
+from sklearn_lsh.records._source import BATCH_BYTES, Batch, Records, too_long
+from sklearn_lsh.text._encodings import hides_ascii, is_shift_jis
 
 #: The layout is told from about this many bytes.
 _SAMPLED_BYTES = 2**17
+#: How R, pandas, Excel and databases write a missing value, without quotes.
+_MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N"}
 
 
 class Delimited(LineFile):
-    """A table with a header row. ``usual`` is the separator that its name suggests."""
+    """A table. ``usual`` is the separator that its name suggests."""
 
     def __init__(self, path: str, options: ReadOptions, usual: str) -> None:
         super().__init__(path, options)
         csv.field_size_limit(max(csv.field_size_limit(), _source.MAX_RECORD_BYTES))
-        self._warned: set[str] = set()
+        self._usual, lines = usual, self._first_lines()
+        if self.encoding is None and is_shift_jis("".join(lines).encode("latin-1")):
+            self.encoding = "cp932"
+            options.doubt(_guesses.ENCODING, place=path, encoding="Shift JIS (cp932)")
+        recode = self._as_utf8 if self.encoding and hides_ascii(self.encoding) else None
+        self._cell_encoding = "utf-8" if recode else self.encoding
+        wanted = options.columns[0] if options.columns else DEFAULT_COLUMN
+        readable = list(map(recode, lines)) if recode else lines
+        layout = find_layout(readable, usual, wanted, options, self._decode)
+        names, self._n_head_lines = layout.names, layout.n_lines
+        self._first_byte, self._has_header = self.start, options.has_header and bool(names)
+        self.start += sum(map(len, lines[: layout.n_lines]))
+        is_spaced = any(f"{layout.separator} " in line for line in lines[: layout.n_lines][-1:])
+        skips_spaces = is_spaced or not options.is_verbatim
+        self._dialect = Dialect(layout.separator, DOUBLE, len(names), skips_spaces, recode)
+        self._is_settled = self._has_short_row = False
+        if names and (layout.rows or options.columns):
+            values = [[row[at] for row in layout.rows if row[at:]] for at in range(len(names))]
+            sample = Sample(path, names, [list(filter(None, own)) for own in values])
+            if options.has_header and (cell := data_in_header(sample, options)):
+                options.doubt(_guesses.HEADER, path=path, cell=cell[:60])
+            self.selection = select(sample, options)
+
+    def _first_lines(self) -> list[str]:
         lines, size = [], 0
         with self.open(self.start) as stream:
             for line in _lines_of(stream):
                 lines.append(line)
                 if (size := size + len(line)) > _SAMPLED_BYTES * (1 if len(lines) > 20 else 64):
                     break
-        wanted = options.column or DEFAULT_COLUMN
-        self._separator, n_lines, names, rows = find_layout(lines, usual, wanted, self._loosely)
-        self.start += sum(map(len, lines[:n_lines]))
-        self._width, self._text_at, self._id_at = len(names), 0, None
-        if names and (rows or options.column):
-            columns = ([row[at] for row in rows if at < len(row)] for at in range(len(names)))
-            textual = [at for at, values in enumerate(columns) if holds_text(values)]
-            self._text_at, self._id_at = choose_columns(path, names, textual, options)
-            self.column = names[self._text_at].strip()
+        return lines
+
+    def _as_utf8(self, line: str) -> str:
+        text = line.encode("latin-1").decode(self.encoding or "utf-8", "surrogateescape")
+        return text.encode(errors="surrogateescape").decode("latin-1")
+
+    def _settle_quoting(self) -> None:
+        """The first escape may come late, so this looks at the whole file."""
+
+        def lines() -> Iterator[str]:
+            with self.open(self.start) as stream:
+                yield from _lines_of(stream)
+
+        with self.open(self.start) as stream:
+            blocks = iter(partial(stream.read, BATCH_BYTES), b"")
+            quoting, tie = choose_quoting(self._dialect, self.options.quoting, lines, blocks)
+        self._dialect, self._is_settled = self._dialect._replace(quoting=quoting), True
+        if tie:
+            names = {"chosen": quoting.name, "other": tie[1].quoting.name}
+            counts = {"n_rows": tie[0].n_rows, "n_others": tie[1].n_rows}
+            self.options.doubt(_guesses.QUOTING, path=self.path, **names, **counts)
 
     def scan(self) -> Iterator[Batch]:
-        texts: list[str | None] = []
+        if not self._is_settled:
+            self._settle_quoting()
+        rows: list[Row] = []
         edges: list[int] = []
         with self.open(self.start) as stream:
             first, lines = self.start, _lines_of(stream)
-            for cells, start, stop in self._rows(lines, self.start):
-                if len(cells) != self._width:
-                    cells = self._fitted(cells, start)
-                text = cells[self._text_at]
-                if not text.strip() and is_blank(cells):
-                    continue
-                texts.append(text if text.isascii() else self._decode(text, start))
+            for row, start, stop in self._records(lines, self.start):
+                rows.append(row if len(row.cells) == self._dialect.width else self._fit(row, start))
                 edges += start, stop
-                if stop - first + 64 * len(texts) >= BATCH_BYTES:
-                    yield _batch(texts, edges, position_of(stream))
-                    texts, edges, first = [], [], stop
-        if texts:
-            yield _batch(texts, edges, self.size)
+                if stop - first + 64 * len(rows) * len(row.cells) >= BATCH_BYTES:
+                    yield self._batch(rows, edges, position_of(stream))
+                    rows, edges, first = [], [], stop
+        if rows:
+            yield self._batch(rows, edges, self.size)
+
+    def _batch(self, rows: list[Row], edges: list[int], position: int) -> Batch:
+        spans = np.array(edges, dtype=np.int64).reshape(-1, 2)
+        records = Records(len(rows), self._fields(rows, edges[::2]), spans=spans)
+        return Batch(lambda: records, edges[-1] - edges[0], position)
 
     def parse(self, records: list[bytes], with_ids: bool) -> Records:
-        rows = []
-        for record in records:
-            lines = [line.decode("latin-1") for line in record.splitlines(keepends=True)]
-            rows.append(self._fitted(next(self._rows(lines, 0))[0], None))
-        texts = [self._loosely(cells[self._text_at]) for cells in rows]
-        if self._id_at is None or not with_ids:
-            return Records.of(texts)
-        return Records.of(texts, [self._loosely(cells[self._id_at]) for cells in rows])
+        rows = [self._fit(self._row(record), None) for record in records]
+        column = self.selection.id if with_ids else None
+        ids = column and [self._decode(row.cells[column.position]) for row in rows]
+        return Records(len(rows), self._fields(rows, [None] * len(rows)), ids)
 
-    def _rows(self, lines: Iterable[str], offset: int) -> Iterator[tuple[list[str], int, int]]:
-        """Give the cells of each row, with its first byte and the byte after it."""
-        source, taken, separator = iter(lines), [], self._separator
-        returned: deque[str] = deque()
+    def _row(self, record: bytes) -> Row:
+        lines = [line.decode("latin-1") for line in record.splitlines(keepends=True)]
+        return next(self._dialect.rows(lines))
 
-        def feed() -> Iterator[str]:
-            while line := returned.popleft() if returned else next(source, ""):
-                taken.append(line)
-                yield line
-
-        dialect = {"delimiter": separator, "skipinitialspace": True}
-        reader = csv.reader(feed(), strict=True, **dialect)  # type: ignore[arg-type]
-        while True:
-            try:
-                cells = next(reader, None)
-                if cells is None:
-                    return
-                # Many TSV files have no quoting, and a quote there is part of the text.
-                if len(taken) > 1 and self._width > 1 and all(map(self._is_plain_tsv, taken)):
-                    raise csv.Error
-            except csv.Error:
-                returned.extendleft(reversed(taken[1:]))
-                cells = self._with_stray_quote(taken[0], offset)
-                del taken[1:]
-                reader = csv.reader(feed(), strict=True, **dialect)  # type: ignore[arg-type]
-            size = len(taken[0]) if len(taken) == 1 else sum(map(len, taken))
-            if size > _source.MAX_RECORD_BYTES:
-                raise too_long(self.place(offset))
-            yield cells, offset, offset + size
-            offset += size
-            taken.clear()
-
-    def _is_plain_tsv(self, line: str) -> bool:
-        return self._separator == "\t" and line.count("\t") == self._width - 1
-
-    def _with_stray_quote(self, line: str, offset: int) -> list[str]:
-        """Read a line that breaks the rules of quoting, if it can mean only one thing."""
-        if len(line) > _source.MAX_RECORD_BYTES:
-            raise too_long(self.place(offset))
-        if self._is_plain_tsv(line):
-            return line.rstrip("\r\n").split("\t")
-        cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
-        if line.count('"') % 2 or len(cells) != self._width or cells[-1].endswith(("\r", "\n")):
+    def _records(self, lines: Iterable[str], offset: int) -> Iterator[tuple[Row, int, int]]:
+        """Give each row that is not blank, with its first byte and the byte after it."""
+        try:
+            for row in self._dialect.rows(lines):
+                size = sum(map(len, row.lines))
+                if size > _source.MAX_RECORD_BYTES:
+                    raise too_long(self.place(offset))
+                if not is_blank(row.cells):
+                    yield row, offset, offset + size
+                offset += size
+        except BadQuote:
             raise InputError(
                 f"{self.place(offset)}: a quoted field is not closed, or goes on after its "
-                'closing quote. Inside quotes, write a quote as "".'
-            )
-        return cells
-
-    def _fitted(self, cells: list[str], offset: int | None) -> list[str]:
-        """Bring a row to the width of the header. Only a scan, which has an offset, complains."""
-        if self._width == 1:
-            return [self._separator.join(cells)]
-        if offset is not None and not is_blank(cells[self._width :]):
-            raise InputError(
-                f"{self.place(offset)}: the row has {len(cells)} fields, and the header has "
-                f"{self._width}. Put quotes around a field that holds {self._separator!r}."
-            )
-        is_short = len(cells) < self._width and not is_blank(cells)
-        if offset is not None and is_short and self._is_first("short row"):
-            self.options.warn(
-                f"{self.place(offset)} has fewer fields than the header. In such rows the last "
-                "columns count as empty."
-            )
-        return cells + [""] * (self._width - len(cells))
-
-    def _decode(self, cell: str, offset: int) -> str:
-        content = cell.encode("latin-1")
-        if self.encoding is None:
-            text, is_guess = decode_guessing(content)
-            if is_guess and self._is_first("encoding"):
-                self.options.warn(guessed_encoding(self.place(offset)))
-            return text
-        try:
-            return content.decode(self.encoding)
-        except UnicodeDecodeError as error:
-            raise InputError(
-                f"{self.place(offset)}: the text is not valid {self.encoding} ({error.reason}). "
-                "Name the file's encoding with --encoding."
+                'closing quote. Inside quotes, write a quote as "". If quotes are part of the '
+                "text, give --quoting none."
             ) from None
 
-    def _loosely(self, cell: str) -> str:
-        """Decode a cell without complaint."""
-        if cell.isascii():
-            return cell
-        content = cell.encode("latin-1")
-        return (
-            content.decode(self.encoding, "replace")
-            if self.encoding
-            else decode_guessing(content)[0]
-        )
+    def _fit(self, row: Row, offset: int | None) -> Row:
+        """Bring a row to the width of the header. Only a scan, which has an offset, complains."""
+        cells, (separator, _, width, *_) = row.cells, self._dialect
+        if width == 1:
+            return Row([separator.join(cells)], row.lines)
+        if offset is not None and not is_blank(cells[width:]):
+            raise InputError(
+                f"{self.place(offset)}: the row has {len(cells)} fields, and the "
+                f"{'header has' if self._has_header else 'others have'} {width}. Put quotes around "
+                f"a field that holds {separator!r}"
+                + ("." if row.lines[0].isascii() else ", or name the file's --encoding.")
+            )
+        if offset is not None and len(cells) < width and not self._has_short_row:
+            self._has_short_row = True
+            self.options.doubt(_guesses.SHORT_ROW, place=self.place(offset))
+        return Row(cells + [""] * (width - len(cells)), row.lines)
 
-    def _is_first(self, warning: str) -> bool:
-        is_first = warning not in self._warned
-        self._warned.add(warning)
-        return is_first
+    def _fields(
+        self, rows: list[Row], offsets: Iterable[int | None]
+    ) -> dict[str, list[str | None]]:
+        def text(cell: str, row: Row, offset: int | None) -> str | None:
+            if not cell.isascii():
+                return self._decode(cell, offset)
+            if cell in _MISSING and not any(f'"{cell}"' in line for line in row.lines):
+                return None
+            return None if cell == "N" and any("\\N" in line for line in row.lines) else cell
+
+        placed = list(zip(rows, offsets, strict=True))
+        return {
+            str(number): [text(row.cells[column.position], row, offset) for row, offset in placed]
+            for number, column in enumerate(self.selection.texts)
+        }
+
+    def _decode(self, cell: str, offset: int | None = None) -> str:
+        return self.decoded(cell.encode("latin-1"), offset, self._cell_encoding)
+
+    def _marked_head(self, head: bytes) -> bytes:
+        return self._extended(head, Mark._fields) if self._has_header else head
+
+    @property
+    def _marked_dialect(self) -> Dialect:
+        """A single column has no separator of its own yet."""
+        is_free = self._dialect.width == 1 and self._dialect.quoting is DOUBLE
+        separator = self._usual if is_free else self._dialect.separator
+        width = self._dialect.width + len(Mark._fields)
+        return self._dialect._replace(separator=separator, width=width)
+
+    def _marked(self, record: bytes, mark: Mark) -> bytes:
+        """The row first gets the header's width, or the marks would stand in other columns."""
+        (body, end), (separator, quoting, width, *_) = split_line_end(record), self._dialect
+        row, between = self._row(record), separator.encode("latin-1")
+        is_quoted = body.startswith(b'"') and not row.is_stray
+        if width == 1 and (len(row.cells) > 1 or (quoting is DOUBLE and not is_quoted)):
+            encoding = self.encoding or "latin-1"
+            body = self._marked_dialect.quoted(body.decode(encoding)).encode(encoding)
+        elif len(row.cells) > width:
+            surplus = rb'(%b[ "]*){%d}\Z' % (re.escape(between), len(row.cells) - width)
+            body = re.sub(surplus, b"", body)
+        return self._extended(body + between * (width - len(row.cells)) + end, as_cells(mark))
+
+    def _extended(self, record: bytes, cells: Iterable[str]) -> bytes:
+        (body, end), dialect = split_line_end(record), self._marked_dialect
+        added = "".join(dialect.separator + dialect.quoted(cell) for cell in cells)
+        encoding = self.encoding or ("cp1252" if self._has_guessed else "utf-8")
+        return body + added.encode(encoding, "backslashreplace") + end
+
+    def count_in(self, path: str, is_marked: bool) -> int:
+        written = self._moved_to(path)
+        written._dialect = self._marked_dialect if is_marked else self._dialect
+        with written.open(self._first_byte) as stream:
+            lines = islice(_lines_of(stream), self._n_head_lines, None)
+            return sum(1 for _ in written._records(lines, self.start))
 
 
 def _lines_of(stream: IO[bytes]) -> Iterator[str]:
     text = io.TextIOWrapper(stream, "latin-1", newline="")  # type: ignore[type-var]
     return iter(partial(text.readline, _source.MAX_RECORD_BYTES + 1), "")
-
-
-def _batch(texts: list[str | None], edges: list[int], position: int) -> Batch:
-    records = Records.of(texts, spans=np.array(edges, dtype=np.int64).reshape(-1, 2))
-    return Batch(lambda: records, edges[-1] - edges[0], position)

@@ -12,7 +12,10 @@ from collections.abc import Callable
 from itertools import dropwhile
 from typing import NamedTuple
 
-from sklearn_lsh.records._columns import DEFAULT_COLUMN, fold
+from sklearn_lsh.records._columns import DEFAULT_COLUMN, Sample, holds_text
+from sklearn_lsh.records._csv_quoting import DOUBLE, ESCAPED, QUOTINGS, Quoting, is_blank
+from sklearn_lsh.records._nested import fold
+from sklearn_lsh.records._options import ReadOptions
 
 _SEPARATORS = ",\t;|"
 _MOST_TITLES = 5
@@ -29,40 +32,58 @@ class Layout(NamedTuple):
     rows: list[list[str]]
 
 
-def is_blank(cells: list[str]) -> bool:
-    """Tell whether a row has nothing but separators and spaces."""
-    return not any(map(str.strip, cells))
-
-
-def find_layout(lines: list[str], usual: str, wanted: str, decode: Callable[[str], str]) -> Layout:
+def find_layout(
+    lines: list[str], usual: str, wanted: str, options: ReadOptions, decode: Callable[[str], str]
+) -> Layout:
     """Find the table. ``usual`` is the likeliest separator, and ``wanted`` a column's name."""
-    hint = re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0]) if lines else None  # Excel's own.
-    if hint:
-        return _layout(["\n", *lines[1:]], hint[1], fold(wanted), decode)
+    separators, wanted = usual + _SEPARATORS.replace(usual, ""), fold(wanted)
+    if hint := re.fullmatch(r'"?sep=(.)"?[\r\n]*', lines[0]) if lines else None:  # Excel's own.
+        lines, separators = ["\n", *lines[1:]], hint[1]
+
+    def read(separator: str, quoting: Quoting) -> Layout:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, **quoting.dialect)
+        rows: list[list[str]] = []
+        ends = []
+        with contextlib.suppress(csv.Error):  # The scan will name the line.
+            for cells in reader:
+                if not is_blank(cells) and (rows or not cells[0].startswith("```")):
+                    rows.append([cell[:1000] for cell in cells])
+                    ends.append(reader.line_num)
+        rows = [[cell if cell.isascii() else decode(cell) for cell in row] for row in rows]
+        if not rows:
+            return Layout(separator, len(lines), [], [])
+        if not options.has_header:
+            width = Counter(map(len, rows)).most_common(1)[0][0]
+            return Layout(separator, bool(hint), [str(at + 1) for at in range(width)], rows)
+        header = _header(rows, wanted)
+        return Layout(separator, ends[header], rows[header], rows[header + 1 :])
 
     def merit(layout: Layout) -> tuple[bool, bool, float]:
         width = len(layout.names)
         fitting = sum(len(row) >= width and is_blank(row[width:]) for row in layout.rows)
         share = (fitting + 1) / (len(layout.rows) + 1)
-        is_named = fold(wanted) in map(fold, layout.names)
-        return is_named, width > 1, share / (1 + layout.n_lines / 100)
+        # With no header to go by, a separator must divide nearly every line alike.
+        is_table = width > 1 and (options.has_header or share > 0.9)
+        return wanted in map(fold, layout.names), is_table, share / (1 + layout.n_lines / 100)
 
-    separators = dict.fromkeys(usual + _SEPARATORS)
-    return max((_layout(lines, each, fold(wanted), decode) for each in separators), key=merit)
+    quotings = [each for each in QUOTINGS if each.name == options.quoting][-1:] or [DOUBLE]
+    if options.quoting is None and any("\\" in line for line in lines):
+        quotings.append(ESCAPED)
+    return max((read(own, quoting) for quoting in quotings for own in separators), key=merit)
 
 
-def _layout(lines: list[str], separator: str, wanted: str, decode: Callable[[str], str]) -> Layout:
-    reader, ends = csv.reader(lines, delimiter=separator, skipinitialspace=True), []
-    rows: list[list[str]] = []
-    with contextlib.suppress(csv.Error):  # The scan will name the line.
-        for cells in reader:
-            if not is_blank(cells) and (rows or not cells[0].startswith("```")):
-                rows.append([decode(cell[:1000]) for cell in cells])
-                ends.append(reader.line_num)
-    if not rows:
-        return Layout(separator, len(lines), [], [])
-    header = _header(rows, wanted)
-    return Layout(separator, ends[header], rows[header], rows[header + 1 :])
+def data_in_header(sample: Sample, options: ReadOptions) -> str | None:
+    """Give a name that is likelier a value: a number above numbers, a sentence, or a repeat."""
+    names, columns = sample.names, sample.values
+    is_known = {*map(fold, options.columns), DEFAULT_COLUMN} & set(map(fold, names))
+    counted = list(names[not names[0] :])  # pandas numbers columns that have no names.
+    if is_known or counted == [str(at) for at in range(len(counted))]:
+        return None
+    for name, values in zip(names, columns, strict=True):
+        is_number = re.fullmatch(r"[-+\d.,:/ T]*\d", name) and not holds_text(values)
+        if is_number or name in values or len(name.split()) > 3 or re.search(r"@\w|://", name):
+            return name
+    return None
 
 
 def _header(rows: list[list[str]], wanted: str) -> int:

@@ -1,71 +1,58 @@
-"""From the paths that a user names to the files under them, and the format of each."""
+"""From the paths that a user names to the files to read, on either side of ``--against``."""
 
-import contextlib
-import json
+import glob
 import os
-import re
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from itertools import groupby
-from typing import NamedTuple
 
-from sklearn_lsh._utils.files import open_file, other_format_of
-from sklearn_lsh.records._csv import Delimited
-from sklearn_lsh.records._jsonl import JsonLines
-from sklearn_lsh.records._source import (
-    MAX_RECORD_BYTES,
-    InputError,
-    ReadOptions,
-    Source,
-)
-from sklearn_lsh.records._text_files import DocumentReader, TextFiles
-
-COMPRESSIONS = {".gz": "gzip", ".bz2": "bz2", ".xz": "xz", ".zst": "zstd", ".zstd": "zstd"}
-_FORMATS = {
-    **dict.fromkeys([".jsonl", ".ndjson", ".json"], "jsonl"),
-    **dict.fromkeys([".parquet", ".pq"], "parquet"),
-    **dict.fromkeys([".tsv", ".tab"], "tsv"),
-    ".csv": "csv",
-}
-#: The files that lie beside the shards of a data set.
-_COMPANION = re.compile(r"(_|readme|licen[sc]e|dataset_info).*|.*\.(crc|md5|sha\d+)", re.IGNORECASE)
+from sklearn_lsh.records import _guesses
+from sklearn_lsh.records._folders import files_in, some_of, versioned_tables
+from sklearn_lsh.records._formats import InputFile, format_named, identify, in_format
+from sklearn_lsh.records._options import InputError, ReadOptions
 
 
-class InputFile(NamedTuple):
-    """A file to read. The format "text" makes one document of it."""
+def expanded(paths: list[str]) -> list[str]:
+    """Expand the patterns that a shell has not, as those of Windows never do."""
 
-    path: str
-    format: str
+    def matches(path: str) -> list[str]:
+        if os.path.lexists(path):
+            return [path]
+        return sorted(glob.glob(os.path.expanduser(path), recursive=True)) or [path]
 
-
-def split_suffixes(path: str) -> tuple[str, str | None]:
-    """Give a file's suffix in small letters, and the compression that a further one names."""
-    stem, suffix = os.path.splitext(path.lower())
-    if suffix in COMPRESSIONS:
-        return os.path.splitext(stem)[1], COMPRESSIONS[suffix]
-    return suffix, None
+    return [match for path in paths for match in matches(path)]
 
 
-def format_named(path: str) -> str:
-    """Give the format that a file's name says."""
-    return _FORMATS.get(split_suffixes(path)[0], "text")
+def list_sides(
+    inputs: list[str], against: list[str], options: ReadOptions, other_options: ReadOptions
+) -> tuple[list[InputFile], list[InputFile]]:
+    """List the inputs and the files to compare against.
+
+    A given format is for the latter only if nothing else tells theirs, and then for them alone if
+    every input shows a format of its own.
+    """
+    others: list[InputFile] = []
+    if against and options.format:
+        quiet = {"format": None, "columns": (), "warn": lambda message: None}
+        if any(file.format != "text" for file in _list_files(against, replace(options, **quiet))):  # type: ignore[arg-type]
+            other_options = replace(other_options, format=None)
+        elif options.format != "text":
+            shown = {file.format for file in _list_files(inputs, replace(options, **quiet))}  # type: ignore[arg-type]
+            if shown.isdisjoint(["text", options.format]):
+                options = replace(options, format=None)
+    if against:
+        others = _list_files(against, other_options)
+    files = _without(_list_files(inputs, options), others, options)
+    lone = [file for file in others if file.path in against or files[0].format != "text"]
+    for file in (lone if others else files * (len(files) == 1))[:1]:
+        if file.format == "text" and not other_options.format:
+            options.doubt(_guesses.ONE_DOCUMENT, path=file.path)
+    return files, others
 
 
-def walk(
-    folder: str, on_error: Callable[[OSError], None], skipped: tuple[str, ...] = ()
-) -> Iterator[str]:
-    """List what is under a folder, in order, but for hidden things and ``skipped`` folders."""
-    for parent, folders, names in os.walk(folder, onerror=on_error):
-        folders[:] = sorted(name for name in folders if name[0] != "." and name not in skipped)
-        paths = (os.path.join(parent, name) for name in sorted(names) if name[0] != ".")
-        yield from (path.removeprefix(os.curdir + os.sep) for path in paths)
-
-
-def list_files(paths: list[str], options: ReadOptions) -> list[InputFile]:
+def _list_files(paths: list[str], options: ReadOptions) -> list[InputFile]:
     """List each file once: one that is reached by two names is not its own duplicate."""
     files: dict[str, InputFile] = {}
     for path in paths:
-        for file in _in_folder(path, options) if os.path.isdir(path) else [_named(path, options)]:
+        for file in files_in(path, options) if os.path.isdir(path) else [_named(path, options)]:
             real = os.path.realpath(file.path)
             if real not in files or (
                 os.path.islink(files[real].path) and not os.path.islink(file.path)
@@ -73,16 +60,9 @@ def list_files(paths: list[str], options: ReadOptions) -> list[InputFile]:
                 files[real] = file
     if not files:
         raise InputError(f"There is no file to read in {', '.join(paths)}.")
+    for table, kind in versioned_tables(list(files.values())):
+        options.doubt(_guesses.IN_VERSIONED_TABLE, path=table, table=kind)
     return list(files.values())
-
-
-def list_others(paths: list[str], options: ReadOptions) -> list[InputFile]:
-    """List the files to compare against. A given format counts only if no name tells one."""
-    if not paths:
-        return []
-    files = list_files(paths, replace(options, format=None))
-    is_unclear = options.format and all(file.format == "text" for file in files)
-    return list_files(paths, options) if is_unclear else files
 
 
 def _named(path: str, options: ReadOptions) -> InputFile:
@@ -93,86 +73,17 @@ def _named(path: str, options: ReadOptions) -> InputFile:
             f"{path} is a pipe or a device, and an input is read more than once. Save it to a "
             "file first; compressed files need no pipe."
         )
-    file = InputFile(path, options.format or format_named(path))
-    if file.format == "text" and not options.format:
-        with open_file(path)[0] as stream:
-            other = other_format_of(stream.read(512))
-        if other == "a Parquet file":
-            return InputFile(path, "parquet")
-        if other:
-            raise InputError(f"{path} cannot be read: it is {other}. Unpack or convert it first.")
-    return file
-
-
-def _in_folder(folder: str, options: ReadOptions) -> list[InputFile]:
-    """A folder holds records if at least half of its files do, and otherwise documents."""
-
-    def refuse(error: OSError) -> None:
-        raise error
-
-    paths = []
-    for path in walk(folder, refuse):
-        if os.path.isfile(path):
-            paths.append(path)
-        else:
-            options.warn(f"{path} is left out: it is not a regular file.")
-    if options.format == "text":
-        return [InputFile(path, "text") for path in paths]
-    data = [path for path in paths if not _COMPANION.fullmatch(os.path.basename(path))]
+    file = identify(path)
     if options.format:
-        named = [path for path in data if _format_in_folder(path) == options.format]
-        files = [InputFile(path, options.format) for path in named or data]
-    else:
-        files = [InputFile(path, _format_in_folder(path)) for path in data]
-        files = [file for file in files if file.format != "text"]
-        if not files or 2 * len(files) < len(data):
-            if files and options.column:
-                raise InputError(
-                    f"Most files in {folder} have no columns. Name the files to read, or their "
-                    "format with --format."
-                )
-            return [InputFile(path, "text") for path in paths]
-    if left := sorted(set(paths) - {file.path for file in files}):
-        more = f" and {len(left) - 1:,} more" if len(left) > 1 else ""
-        options.warn(
-            f"{folder} is read as files of records, which leaves out {left[0]}{more}. With "
-            "--format text, each file is one document."
-        )
-    return files
+        return in_format(file, options.format)
+    if file.other:
+        raise options.refusal(_guesses.REFUSE_OTHER_FORMAT, path=path, format=file.other)
+    is_json = file.format == "text" and format_named(path) == "json"
+    return InputFile(path, "jsonl") if is_json else file  # Its reader says what is wrong with it.
 
 
-def _format_in_folder(path: str) -> str:
-    """Files named .json are as often documents or settings as they are JSON Lines."""
-    if split_suffixes(path)[0] != ".json":
-        return format_named(path)
-    with open_file(path)[0] as stream, contextlib.suppress(ValueError, RecursionError):
-        if isinstance(json.loads(stream.readline(MAX_RECORD_BYTES)), dict):
-            return "jsonl"
-    return "text"
-
-
-def open_sources(files: list[InputFile], options: ReadOptions) -> list[Source]:
-    """Find the columns of every file, so that a mistake shows before any long work."""
-    sources: list[Source] = []
-    for format, group in groupby(files, key=lambda file: file.format):
-        paths = [file.path for file in group]
-        if format == "text":
-            sources.append(TextFiles(paths, DocumentReader(options)))
-        elif format == "jsonl":
-            sources += [JsonLines(path, options) for path in paths]
-        elif format == "parquet":
-            from sklearn_lsh.records._parquet import Parquet
-
-            sources += [Parquet(path, options) for path in paths]
-        else:
-            sources += [
-                Delimited(path, options, "," if format == "csv" else "\t") for path in paths
-            ]
-    return sources
-
-
-def without(
-    files: list[InputFile], others: list[InputFile], warn: Callable[[str], None]
+def _without(
+    files: list[InputFile], others: list[InputFile], options: ReadOptions
 ) -> list[InputFile]:
     """Leave out the inputs that are also compared against, all of whose records would match."""
     taken = {os.path.realpath(file.path) for file in others}
@@ -181,7 +92,7 @@ def without(
         raise InputError(
             f"{files[0].path} is also in --against, so each record would match itself."
         )
-    for file in sorted(both)[:1]:
-        more = f" and {len(both) - 1:,} more" if len(both) > 1 else ""
-        warn(f"What is in --against is left out of the inputs and the output: {file.path}{more}.")
+    if both:
+        names = some_of(sorted(file.path for file in both))
+        options.warn(f"What is in --against is left out of the inputs and the output: {names}.")
     return [file for file in files if file not in both]

@@ -1,197 +1,177 @@
-"""Parquet, read and written by pyarrow a few pages at a time."""
+"""Parquet, read and written a few pages at a time."""
 
+import base64
 import contextlib
 import io
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
-from sklearn_lsh._utils.files import open_file
-from sklearn_lsh.records import _source
-from sklearn_lsh.records._columns import choose_columns
-from sklearn_lsh.records._source import (
-    BATCH_BYTES,
-    Batch,
-    InputError,
-    ReadOptions,
-    RecordFile,
-    Records,
-    too_long,
-)
-
-try:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    import pyarrow.parquet as pq
-except ImportError as error:
-    raise InputError("Reading Parquet needs pyarrow: pip install pyarrow") from error
+from sklearn_lsh.records import _arrow_arrays as arrays
+from sklearn_lsh.records._arrow_file import ArrowFile, Part
+from sklearn_lsh.records._options import InputError, ReadOptions
+from sklearn_lsh.records._parquet_types import losses, writer_settings
+from sklearn_lsh.records._source import BATCH_BYTES
 
 #: The bytes in a row group of the output, which is held in memory until it is written.
 _GROUP_BYTES = 2**25
 #: The most rows in a batch, and those that are read to see how long rows are.
 _MOST_ROWS, _PROBED_ROWS = 4096, 4
-#: Where the name of a codec in a file is not the one that the writer takes.
-_CODECS = {"UNCOMPRESSED": "none", "LZ4_RAW": "lz4"}
+#: A dictionary with fewer bytes is repeated whole in each row group.
+_SMALL_DICTIONARY = 2**16
+_ARROW_SCHEMA = b"ARROW:schema"
 
 
-class Parquet(RecordFile):
-    """A Parquet file."""
+class Parquet(ArrowFile):
+    """The output has the input's codec, types, metadata and row groups."""
+
+    title = "Parquet"
 
     def __init__(self, path: str, options: ReadOptions) -> None:
         super().__init__(path, options)
+        #: The unit of Spark's and Impala's 96-bit times, which Arrow holds in 64.
+        self._unit = "ns"
         with self._open() as file:
-            schema = file.schema_arrow
-        kinds = [getattr(k, "value_type") if pa.types.is_dictionary(k) else k for k in schema.types]  # noqa: B009
-        textual = [
-            at for at, kind in enumerate(kinds) if str(kind).startswith(("string", "large_string"))
-        ]
-        column, id_column = choose_columns(path, schema.names, textual, options)
-        self.column = schema.names[column]
-        self.id_column = None if id_column is None else schema.names[id_column]
-        if pa.types.is_nested(kinds[column]):
-            raise InputError(
-                f"{path}: the column {self.column!r} holds {kinds[column]}, not text. Name "
-                "another with --column."
-            )
+            self.schema = file.schema_arrow
+        self.select_columns(lambda: self.count_in(path, False), options)
 
     @contextlib.contextmanager
-    def _open(self) -> Iterator[Any]:
-        stream, self.compression = open_file(self.path)
-        with stream, contextlib.ExitStack() as stack:
-            source = stream
-            if self.compression:  # Parquet is read from its end.
-                source = stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(stream, source)
-            with self._naming_damage():
-                file = pq.ParquetFile(source, buffer_size=2**20, pre_buffer=False)
-            yield file
+    def _open(self, path: str | None = None, unit: str | None = None) -> Iterator[Any]:
+        with self.opened(path) as source, self.naming_damage():
+            yield self._reader(source, unit)
+
+    def _reader(self, source: Any, unit: str | None = None, **settings: Any) -> Any:
+        settings |= {"coerce_int96_timestamp_unit": unit or self._unit, "pre_buffer": False}
+        return pq.ParquetFile(source, buffer_size=2**20, **settings)
+
+    def count_in(self, path: str, is_marked: bool) -> int:
+        with self._open(path) as file:
+            return _count_rows(file)
+
+    def stored_parts(self, names: list[str] | None, rows: np.ndarray | None) -> Iterator[Part]:
+        with self.opened() as source, self.naming_damage():
+            file = self._reader(source)
+            stop, n_rows = 0, _count_rows(file)
+            for number in range(file.num_row_groups):
+                first, stop = stop, stop + file.metadata.row_group(number).num_rows
+                if first == stop or (
+                    rows is not None and not np.ptp(rows.searchsorted([first, stop]))
+                ):
+                    continue
+                size = self._batch_size(source, file.metadata, number, names)
+                for batch in file.iter_batches(size, [number], names, use_threads=False):
+                    end = first + len(batch)
+                    yield Part(batch, first, self.size * end // n_rows, end == stop)
+                    first = end
+
+    def _batch_size(self, source: Any, metadata: Any, number: int, names: list[str] | None) -> int:
+        """A file's own sizes understate text that a dictionary encodes, so that is looked at."""
+        group = metadata.row_group(number)
+        chunks = map(group.column, range(group.num_columns))
+        coded = [c.path_in_schema for c in chunks if any("DICT" in name for name in c.encodings)]
+        file = self._reader(source, metadata=metadata, read_dictionary=coded)
+        few = next(file.iter_batches(_PROBED_ROWS, [number], names, use_threads=False))
+        usual, longest = few.nbytes, 1
+        for leaf in arrays.leaves_of(few, pa.types.is_dictionary).values():
+            usual -= leaf.dictionary.nbytes
+            longest += arrays.sizes_of(leaf.dictionary).max(initial=0) * len(leaf) // len(few)
+        usual = max(usual // len(few), group.total_byte_size // group.num_rows, 1)
+        return int(min(BATCH_BYTES // usual, _GROUP_BYTES // longest, _MOST_ROWS - 1)) + 1
 
     @contextlib.contextmanager
-    def _naming_damage(self) -> Iterator[None]:
-        try:
-            yield
-        except (pa.ArrowException, OSError) as error:
-            if isinstance(error, MemoryError):
-                raise
-            raise InputError(f"{self.path} cannot be read as Parquet: {error}") from error
-
-    def _batches(
-        self, file: Any, columns: list[Any] | None, rows: np.ndarray | None = None
-    ) -> Iterator[tuple[Any, int, int]]:
-        """Give batches with their first row and position, from the groups that have ``rows``."""
-        stop, n_rows = 0, file.metadata.num_rows
-        for number in range(file.num_row_groups):
-            group = file.metadata.row_group(number)
-            first, stop = stop, stop + group.num_rows
-            if first == stop or (rows is not None and not np.ptp(rows.searchsorted([first, stop]))):
-                continue
-            with self._naming_damage():
-                # A file's own sizes understate text that a dictionary encodes.
-                few = next(file.iter_batches(_PROBED_ROWS, [number], columns, use_threads=False))
-                row_bytes = max(few.nbytes // len(few), group.total_byte_size // group.num_rows, 1)
-                size = min(BATCH_BYTES // row_bytes + 1, _MOST_ROWS)
-                del few
-                for batch in file.iter_batches(size, [number], columns, use_threads=False):
-                    yield batch, first, self.size * (first + len(batch)) // n_rows
-                    first += len(batch)
-
-    def scan(self) -> Iterator[Batch]:
+    def writer(self, sink: Any, extend: Callable[[Any], Any]) -> Iterator[Callable[[Part], None]]:
         with self._open() as file:
-            for batch, first, position in self._batches(file, [self.column]):
-                yield Batch(partial(self._parse, batch, first), batch.nbytes, position)
+            schema, settings = extend(file.schema_arrow), writer_settings(file)
+            footer = _extended_footer(file.metadata.metadata, extend)
+        group: list[Any] = []
+        size = 0
 
-    def fetch(self, rows: np.ndarray, with_ids: bool) -> Iterator[Batch]:
-        has_ids = with_ids and self.id_column is not None
-        columns = list({self.column, self.id_column if has_ids else self.column})
+        def put(part: Part) -> None:
+            nonlocal size
+            group.append(part.batch)
+            if (size := size + part.batch.nbytes) >= _GROUP_BYTES or part.is_last:
+                table, size = pa.Table.from_batches(group, schema), 0
+                group.clear()
+                if len(table):
+                    writer.write_table(_with_one_dictionary(table), len(table))
+
+        with pq.ParquetWriter(sink, schema, store_schema=False, **settings) as writer:
+            yield put
+            if footer:
+                writer.add_key_value_metadata(footer)
+
+    def check_output(self, is_marked: bool) -> None:
+        """Write the first rows as a trial, and compare what is read back."""
+        super().check_output(is_marked)
+        self._fit_unit_to_times()
+        trial = io.BytesIO()
+        with self.naming_damage("written"), self.writer(trial, lambda schema: schema) as put:
+            for part in self.stored_parts(None, None):
+                put(part._replace(batch=part.batch[:100], is_last=True))
+                break
         with self._open() as file:
-            for batch, first, position in self._batches(file, columns, rows):
-                own = rows[slice(*rows.searchsorted([first, first + len(batch)]))] - first
-                if len(own):
-                    parse = partial(self._parse, batch, first, own, has_ids)
-                    yield Batch(parse, batch.nbytes, position)
+            for loss in losses(file, self._reader(trial)):
+                self.options.warn(
+                    f"The output cannot hold all of {self.path}: {loss}. The values stay. To keep "
+                    "everything, remove the rows that --report lists with the file's own program."
+                )
 
-    def _parse(self, batch: Any, first: int, rows: Any = None, has_ids: bool = False) -> Records:
-        column = batch.column(self.column)
-        if pa.types.is_dictionary(column.type):
-            column = column.dictionary_decode()
-        try:
-            texts = column.cast(pa.large_string())
-            texts.validate(full=True)
-        except pa.ArrowException as error:
-            row = (
-                first
-                + 1
-                + next(at for at in range(len(column)) if not _is_text(column[at : at + 1]))
-            )
-            raise InputError(
-                f"{self.path}, row {row}: {self.column!r} is not UTF-8 text."
-            ) from error
-        if texts.nbytes > _source.MAX_RECORD_BYTES:
-            sizes = np.asarray(pc.binary_length(texts).fill_null(0))
-            if sizes.max() > _source.MAX_RECORD_BYTES:
-                raise too_long(f"{self.path}, row {first + sizes.argmax() + 1}")
-        if rows is None:
-            return Records.of(texts)
-        ids = [batch.column(self.id_column)[row].as_py() for row in rows] if has_ids else None
-        return Records.of(texts.take(rows), ids)
-
-    def copy(self, keep: np.ndarray, write: Callable[[Any], Any]) -> Iterator[int]:
+    def _fit_unit_to_times(self) -> None:
+        """Nanoseconds reach only from 1677 to 2262, and 9999 often stands for "never"."""
         with self._open() as file:
-            schema, group, size = file.schema_arrow, [], 0
-            with pq.ParquetWriter(_Sink(write), schema, **_settings_of(file)) as writer:
-                for batch, first, position in self._batches(file, None):
-                    group += _filter(batch, keep[first : first + len(batch)])
-                    if (size := size + batch.nbytes) >= _GROUP_BYTES and group:
-                        writer.write_table(pa.Table.from_batches(group, schema))
-                        group, size = [], 0
-                    yield position
-                if group:
-                    writer.write_table(pa.Table.from_batches(group, schema))
+            leaves = [
+                at for at, column in enumerate(file.schema) if column.physical_type == "INT96"
+            ]
+
+        def times(unit: str) -> Iterator[np.ndarray]:
+            with self._open(unit=unit) as file:
+                groups = range(file.num_row_groups)
+                for batch in file.reader.iter_batches(2**16, groups, leaves, use_threads=False):
+                    for leaf in arrays.leaves_of(batch, pa.types.is_timestamp).values():
+                        yield np.asarray(leaf.drop_null().cast(pa.int64()))
+
+        if not leaves or all(abs(own).max(initial=0) < 2**63 // 10**6 for own in times("ms")):
+            return
+        self._unit = "us"
+        for coarse, own, fine in zip(times("ms"), times("us"), times("ns"), strict=True):
+            if (own // 1000 != coarse).any() or (own * 1000 != fine).any() or not _survive(own):
+                raise InputError(
+                    f"{self.path} has INT96 times that pyarrow cannot write again. Store them as "
+                    "TIMESTAMP_MICROS, or give --report without --output."
+                )
 
 
-class _Sink(io.RawIOBase):
-    """Makes a file of a function."""
-
-    def __init__(self, write: Callable[[Any], Any]) -> None:
-        self._write = write
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, content: Any) -> int:
-        self._write(bytes(content))
-        return len(content)
+def _count_rows(file: Any) -> int:
+    """Some writers leave the total at 0."""
+    return sum(file.metadata.row_group(at).num_rows for at in range(file.num_row_groups))
 
 
-def _is_text(values: Any) -> bool:
-    try:
-        values.cast(pa.large_string()).validate(full=True)
-    except pa.ArrowException:
-        return False
-    return True
+def _survive(times: np.ndarray) -> bool:
+    table, trial = pa.table({"time": times.astype("datetime64[us]")}), io.BytesIO()
+    pq.write_table(table, trial, use_deprecated_int96_timestamps=True)
+    return pq.ParquetFile(trial, coerce_int96_timestamp_unit="us").read().equals(table)
 
 
-def _filter(batch: Any, keep: np.ndarray) -> list[Any]:
-    try:
-        return [batch.filter(keep)] if keep.any() else []
-    except pa.ArrowNotImplementedError:  # Some types, such as string views, can only be sliced.
-        runs = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2)
-        return [batch[start:stop] for start, stop in runs.tolist()]
+def _with_one_dictionary(table: Any) -> Any:
+    """Each batch comes with the whole dictionary of its row group."""
+    if "dictionary<" not in table.schema.to_string(False, False, False):
+        return table
+    batches = table.unify_dictionaries().combine_chunks().to_batches()
+    return pa.Table.from_batches(
+        [arrays.with_used_categories(b, _SMALL_DICTIONARY) for b in batches]
+    )
 
 
-def _settings_of(file: Any) -> dict[str, Any]:
-    """Give the writer's settings that keep a file's codec and its physical types."""
-    columns = [file.schema.column(at) for at in range(len(file.schema))]
-    codec = file.metadata.row_group(0).column(0).compression if file.num_row_groups else "SNAPPY"
-    settings = {
-        "compression": _CODECS.get(codec, codec),
-        "use_deprecated_int96_timestamps": any(c.physical_type == "INT96" for c in columns),
-        "use_compliant_nested_type": not any(".list.item" in c.path for c in columns),
-    }
-    if any(c.logical_type.type == "DECIMAL" and c.physical_type.startswith("INT") for c in columns):
-        settings["store_decimal_as_integer"] = True
-    return settings
+def _extended_footer(footer: dict[bytes, bytes] | None, extend: Callable[[Any], Any]) -> Any:
+    """Give a file's metadata as it is, but for any new columns."""
+    schema = pa.schema([], footer)
+    if (extended := extend(schema)) is schema:
+        return footer
+    footer = dict(extended.metadata or {})
+    if _ARROW_SCHEMA in footer:
+        stored = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(footer[_ARROW_SCHEMA])))
+        footer[_ARROW_SCHEMA] = base64.b64encode(extend(stored).serialize())
+    return footer

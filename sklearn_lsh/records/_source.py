@@ -2,35 +2,24 @@
 
 import os
 import re
+import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sklearn_lsh.records._columns import Selection
+from sklearn_lsh.records._marks import Marks, check_unmarked
+from sklearn_lsh.records._options import InputError, ReadOptions
+
+Write = Callable[[Any], Any]
+
 #: The bytes in a batch. Its text and its shingles then fit the processor's cache.
 BATCH_BYTES = 2**21
 #: The most bytes in one record. A longer one is nearly always a file in another format.
 MAX_RECORD_BYTES = 2**26
-
-
-class InputError(ValueError):
-    """A fault of the input or the options, with a message that is meant for the user."""
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """How to read files. None means that the file itself tells."""
-
-    format: str | None = None
-    column: str | None = None
-    id_column: str | None = None
-    encoding: str | None = None
-    #: Whether a file may lack the named columns, as one that is only compared against may.
-    lenient: bool = False
-    warn: Callable[[str], None] = lambda message: None
 
 
 class Records(NamedTuple):
@@ -54,6 +43,11 @@ class Records(NamedTuple):
         """Give the texts of the first records."""
         fields = {name: texts[:count] for name, texts in self.fields.items()}
         return Records(min(count, self.n_rows), fields)
+
+    def without_system(self) -> "Records":
+        """Leave out the system prompts of chats."""
+        own = {name: texts for name, texts in self.fields.items() if not name.endswith(":system")}
+        return self._replace(fields=own)
 
     def lengths(self) -> np.ndarray:
         """Count the characters of each record."""
@@ -82,8 +76,8 @@ class Source(ABC):
 
     #: The stored bytes.
     size: int
-    #: The name of the column of text.
-    column: str | None = None
+    #: The columns that are read. Documents and empty files have none.
+    selection = Selection()
     #: The records that the first reading has met.
     n_rows = 0
 
@@ -119,28 +113,52 @@ class RecordFile(Source):
 
     def __init__(self, path: str, options: ReadOptions) -> None:
         self.path, self.options = path, options
-        self.size, self._stamp = os.path.getsize(path), stamp_of(path)
-        self.id_column: str | None = None
+        self.size, self._stamp = os.path.getsize(path), self._stamp_now()
 
     def locate(self, row: int) -> tuple[str, int | None]:
         return self.path, row + 1
 
     def check_unchanged(self) -> None:
-        if stamp_of(self.path) != self._stamp:
+        if self._stamp_now() != self._stamp:
             raise changed(self.path)
 
+    def _stamp_now(self) -> tuple[int, int]:
+        """A program that edits a file may set its time back, so parts of it are read as well."""
+        if not (stamp := stamp_of(self.path)):
+            return 0, 0
+        checksum = 0
+        with open(self.path, "rb", buffering=0) as file:
+            size = file.seek(0, os.SEEK_END)
+            for start in range(0, size, max(size // 16, 2**16)):
+                file.seek(start)
+                checksum = zlib.crc32(file.read(2**16), checksum)
+        return stamp, checksum
+
+    def check_output(self, is_marked: bool) -> None:
+        """Before any work, refuse or warn of what the output could not hold."""
+        if is_marked:
+            check_unmarked(self.path, self.selection.names)
+
     @abstractmethod
-    def copy(self, keep: np.ndarray, write: Callable[[Any], Any]) -> Iterator[int]:
-        """Write the file with only the marked records, giving the stored bytes read so far."""
+    def copy(self, keep: np.ndarray, write: Write) -> Iterator[int]:
+        """Write the file with only some of its records, giving the stored bytes read so far."""
+
+    @abstractmethod
+    def mark(self, marks: Marks, write: Write) -> Iterator[int]:
+        """Write the file with marks added to every record, giving the same."""
+
+    @abstractmethod
+    def count_in(self, path: str, is_marked: bool) -> int:
+        """Count the records of what :meth:`copy` or :meth:`mark` wrote."""
 
 
 def stamp_of(path: str) -> int:
-    """Give a number that any change to a file changes. No program can set the time of change."""
+    """Give a number that changes with a file's content, but not with its owner or its mode."""
     try:
         status = os.stat(path)
     except OSError:
         return 0
-    return hash((status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+    return hash((status.st_ino, status.st_size, status.st_mtime_ns))
 
 
 def changed(path: str) -> InputError:
@@ -170,7 +188,7 @@ def batch_slices(sizes: np.ndarray) -> Iterator[slice]:
 
 
 def beginnings(texts: Any, length: int) -> list[str | None]:
-    """Give the first characters of each text of :class:`Records`."""
+    """Give the first characters of each text of a field."""
     if isinstance(texts, list):
         return [text and text[:length] for text in texts]
     import pyarrow.compute

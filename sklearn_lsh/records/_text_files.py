@@ -2,29 +2,22 @@
 
 import os
 from collections.abc import Callable, Iterator
-from functools import partial
 
 import numpy as np
 
 from sklearn_lsh._utils.files import open_file, other_format_of
-from sklearn_lsh.records import _source
-from sklearn_lsh.records._encodings import (
-    WIDE,
-    decode_guessing,
-    detect_encoding,
-    guessed_encoding,
-)
+from sklearn_lsh.records import _guesses, _source
+from sklearn_lsh.records._options import InputError, ReadOptions
 from sklearn_lsh.records._source import (
+    BATCH_BYTES,
     Batch,
-    InputError,
-    ReadOptions,
     Records,
     Source,
-    batch_slices,
     changed,
     stamp_of,
     too_long,
 )
+from sklearn_lsh.text._encodings import WIDE, decode, decode_guessing, detect_encoding, is_binary
 
 
 class TextFiles(Source):
@@ -40,14 +33,14 @@ class TextFiles(Source):
         return self.fetch(np.arange(len(self.paths)), with_ids=False)
 
     def fetch(self, rows: np.ndarray, with_ids: bool) -> Iterator[Batch]:
-        for part in batch_slices(self.sizes[rows]):
-            own = rows[part]
-            yield Batch(
-                partial(self._parse, own), int(self.sizes[own].sum()), int(self.ends[own[-1]])
-            )
-
-    def _parse(self, rows: np.ndarray) -> Records:
-        return Records.of([self._read(self.paths[row]) for row in rows.tolist()])
+        # Only reading a file tells how long its text is, as it may be compressed.
+        texts, weight = [], 0
+        for row in rows.tolist():
+            texts.append(self._read(self.paths[row]))
+            weight += len(texts[-1] or "") + 64
+            if weight >= BATCH_BYTES or row == rows[-1]:
+                yield Batch([Records.of(texts)].pop, weight, int(self.ends[row]))
+                texts, weight = [], 0
 
     def locate(self, row: int) -> tuple[str, int | None]:
         return self.paths[row], None
@@ -62,13 +55,14 @@ class DocumentReader:
     """Reads a file in the encoding that it shows. A binary file has no text."""
 
     def __init__(self, options: ReadOptions) -> None:
-        self._options, self._has_guessed = options, False
+        self._options = options
 
     def __call__(self, path: str) -> str | None:
         with open_file(path)[0] as stream:
             head = stream.read(1024)
             encoding = detect_encoding(head, self._options.encoding)
-            if other_format_of(head) or (encoding not in WIDE and _is_binary(head)):
+            if (other := other_format_of(head)) or (encoding not in WIDE and is_binary(head)):
+                self._options.doubt(_guesses.NOT_TEXT, path=path, format=other or "binary")
                 return None
             parts = [head]
             while part := stream.read(2**20):
@@ -78,23 +72,13 @@ class DocumentReader:
         content = b"".join(parts)
         if encoding is None:
             text, is_guess = decode_guessing(content)
-            if is_guess and not self._has_guessed:
-                self._has_guessed = True
-                self._options.warn(guessed_encoding(path))
+            if is_guess:
+                self._options.doubt(_guesses.ENCODING, place=path, encoding="Windows-1252")
             return text
         try:
-            return content.decode(encoding).removeprefix("\ufeff")
+            return decode(content, encoding)
         except UnicodeDecodeError as error:
             raise InputError(
                 f"{path} is not valid {encoding} at byte {error.start + 1} ({error.reason}). Name "
                 "its encoding with --encoding."
             ) from None
-
-
-#: The control characters that text does not hold, apart from a stray one.
-_CONTROLS = bytes([*range(8), *range(14, 27), *range(28, 32)])
-
-
-def _is_binary(head: bytes) -> bool:
-    count = len(head) - len(head.translate(None, _CONTROLS))
-    return count > 2 and 48 * count > len(head)

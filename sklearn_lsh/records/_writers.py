@@ -4,13 +4,12 @@ import contextlib
 import gzip
 import os
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any, Self
 
 from sklearn_lsh._utils.files import compress_into
-
-Write = Callable[[Any], Any]
+from sklearn_lsh.records._source import Write
 
 _MEMBER = 2**21
 _MOST_PENDING = 32

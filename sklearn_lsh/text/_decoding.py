@@ -1,6 +1,5 @@
 """From one document, which may be bytes or a file, to a string."""
 
-import codecs
 import errno
 import os
 from collections.abc import Mapping
@@ -11,15 +10,8 @@ import numpy as np
 
 from sklearn_lsh._utils.columns import as_python, is_missing, listed
 from sklearn_lsh._utils.files import compression_of, decompressed, other_format_of, read_file
+from sklearn_lsh.text._encodings import decode, is_full_of_nuls, marked_encoding
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _FULL_OF_NULS = (
     "is full of NUL characters: it is binary, or UTF-16 or UTF-32 without a byte-order mark. Set "
     "encoding to the right one, such as 'utf-16-le', or decode_error to 'replace'."
@@ -70,14 +62,14 @@ class Reader:
         raise ValueError(f"Document {position} is of type {type(document).__name__}; {advice}.")
 
     def _decode(self, content: bytes, name: str) -> str:
-        marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
+        marked = marked_encoding(content)
         inner = compression_of(content)
         other = f"compressed a second time, with {inner}" if inner else other_format_of(content)
         not_text = other and f"{name} is {other}, not text; extract or convert it first."
         try:
-            text = content.decode(marked or self.encoding, self.decode_error)
+            text = decode(content, self.encoding, self.decode_error)
         except UnicodeDecodeError as error:
-            if _is_full_of_nuls(content[:4096].decode(marked or self.encoding, "replace")):
+            if is_full_of_nuls(decode(content[:4096], self.encoding, "replace")):
                 not_text = not_text or f"{name} {_FULL_OF_NULS}"
             source = "its byte-order mark" if marked else "the encoding parameter"
             raise ValueError(
@@ -86,7 +78,7 @@ class Reader:
                 f"{error.reason} at byte {error.start}. Set encoding to the right one, or "
                 "decode_error to 'replace'."
             ) from error
-        if self.decode_error == "strict" and _is_full_of_nuls(text[:4096]):
+        if self.decode_error == "strict" and is_full_of_nuls(text[:4096]):
             raise ValueError(not_text or f"{name} {_FULL_OF_NULS}")
         if not_text and not self.doubts:
             self.doubts.append(not_text)
@@ -105,12 +97,3 @@ def _read_named(path: Any, position: int) -> bytes:
             f"Document {position}, which starts with {os.fsdecode(path)[:40]!r}, is too long for "
             "the name of a file. If it is the text itself, set input='content'.",
         ) from None
-
-
-def _is_full_of_nuls(text: str) -> bool:
-    """Spot unmarked UTF-16, which often passes for UTF-8 and would be read as single letters.
-
-    Half of it is NUL in Latin script. In Cyrillic or Arabic, only spaces and punctuation give one.
-    """
-    count = text.count("\0")
-    return 8 * count > len(text) or (count > 2 and 48 * count > len(text))

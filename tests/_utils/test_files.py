@@ -1,14 +1,18 @@
 import bz2
+import errno
 import gzip
 import lzma
 import os
 import sys
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
 
-from sklearn_lsh._utils.files import compress_into, open_file, read_file, replacing
+from sklearn_lsh._utils import files
+from sklearn_lsh._utils.files import compress_into, open_file, read_file
+from sklearn_lsh._utils.replacing import replacing
 
 CONTENT = b"".join(b"line %d\n" % n for n in np.random.default_rng(0).integers(2**40, size=20_000))
 COMPRESSIONS = ["gzip", "bz2", "xz", "zstd"]
@@ -22,12 +26,20 @@ def compress(content, compression):
     return {"gzip": gzip, "bz2": bz2}[compression].compress(content, 1)
 
 
+@pytest.fixture(params=[*COMPRESSIONS, "zstandard"])
+def compression(request, monkeypatch):
+    """Give each compression, and zstd once more with only the package zstandard to read it."""
+    if request.param != "zstandard":
+        return request.param
+    monkeypatch.setitem(files._CODECS, "zstd", ("zstandard",))
+    return "zstd"
+
+
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "named.txt"
 
 
-@pytest.mark.parametrize("compression", COMPRESSIONS)
 @pytest.mark.parametrize("padding", [b"", bytes(8)])
 def test_every_stream_of_a_file_is_read(compression, padding, path):
     parts = [CONTENT[:5], b"", CONTENT[5:]]
@@ -38,13 +50,31 @@ def test_every_stream_of_a_file_is_read(compression, padding, path):
         assert (found, list(file)) == (compression, CONTENT.splitlines(keepends=True))
 
 
-@pytest.mark.parametrize("compression", COMPRESSIONS)
 def test_damage_is_never_taken_for_the_end(compression, path):
     whole = compress(CONTENT[:3000], compression)
     for damaged in (whole[:-1], whole[:40], whole + whole[:20], whole + b"?" + whole[1:]):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match=rf"named\.txt' is a damaged {compression} file"):
             read_file(path)
+
+
+def test_memory_does_not_follow_what_is_unpacked(compression, path):
+    path.write_bytes(compress(bytes(2**26), compression))
+    tracemalloc.start()
+    with open_file(path)[0] as file:
+        size = sum(map(len, iter(lambda: file.read(2**16), b"")))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert size == 2**26
+    assert peak < 0.8 * size
+
+
+def test_nothing_compresses_to_a_valid_file(compression, path):
+    with path.open("wb") as file:
+        compress_into(file, compression).close()
+    file, found = open_file(path)
+    with file:
+        assert (found, file.read()) == (compression, b"")
 
 
 def test_zstd_may_start_with_a_skippable_frame(path):
@@ -61,7 +91,10 @@ def test_other_files_are_read_as_they_are(content, tmp_path):
 def test_a_missing_codec_is_named(path, monkeypatch):
     for module in ("compression.zstd", "backports.zstd", "zstandard", "lzma"):
         monkeypatch.setitem(sys.modules, module, None)
-    for head, cure in [(b"\x28\xb5\x2f\xfd", "pip install zstandard"), (b"\xfd7zXZ\0", "lzma")]:
+    for head, cure in [
+        (b"\x28\xb5\x2f\xfd", "pip install backports.zstd"),
+        (b"\xfd7zXZ\0", "lzma"),
+    ]:
         path.write_bytes(head)
         with pytest.raises(ValueError, match=rf"named\.txt.*{cure}"):
             open_file(path)
@@ -77,7 +110,6 @@ def test_a_pipe_is_read_once(written, path):
     writer.join()
 
 
-@pytest.mark.parametrize("compression", COMPRESSIONS)
 def test_what_is_written_is_read_back(compression, path):
     compress(b"", compression)  # Skips where the codec is missing.
     with path.open("wb") as file:
@@ -100,6 +132,17 @@ def test_a_failed_write_leaves_the_old_file_alone(path):
         file.write(b"new")
         raise KeyboardInterrupt
     assert [(p, p.read_bytes()) for p in path.parent.iterdir()] == [(path, b"old")]
+
+
+@pytest.mark.parametrize("code", [errno.EBUSY, errno.EXDEV, errno.EPERM])
+def test_a_file_that_cannot_be_replaced_is_written_to(code, path, monkeypatch):
+    def refuse(*paths):
+        raise OSError(code, os.strerror(code))
+
+    path.write_bytes(b"old and longer")
+    monkeypatch.setattr(os, "replace", refuse)
+    write(path)
+    assert [(p, p.read_bytes()) for p in path.parent.iterdir()] == [(path, b"new")]
 
 
 @pytest.mark.parametrize("mode", [0o444, 0o400, 0o555])

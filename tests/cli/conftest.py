@@ -40,6 +40,9 @@ def in_parts(monkeypatch):
         "_writers._MEMBER": 5000,
         "_writers._SYNCED_BYTES": 5000,
         "_writers._LARGE_PIECE": 2000,
-        **{f"{m}.BATCH_BYTES": 9000 for m in ("_source", "_lines", "_jsonl", "_csv")},
+        **{
+            f"{m}.BATCH_BYTES": 9000
+            for m in ("_source", "_line_file", "_json_array", "_csv", "_text_files")
+        },
     }.items():
         monkeypatch.setattr(f"sklearn_lsh.records.{name}", value)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from sklearn_lsh.records import _jsonl, _source
+from sklearn_lsh.records import _json, _source
 from tests.cli.files import LONG, SHORTER, read_lines, write
 
 A, B = json.dumps(LONG, ensure_ascii=False), json.dumps(SHORTER)
@@ -30,6 +30,16 @@ FILES = {
     "quotes.tsv": (f'id\ttext\n1\t"{LONG}\n', f'2\t{LONG}"\n', '3\t"a" b\n'),
     "commas.tsv": (f"id,text\n1,{LONG}\n", f"2,{LONG}\n", ""),
     "blanks.jsonl": (f'\r\n{{"text": {A}}}\r\n  \r\n', f' {{"text": {B}}} \r\n', '{"text": null}'),
+    "array.json": (f'[\n  {{\n    "text": {A}\n  }}', f',\n  {{"text": {B}}}', "\n]\n"),
+    "braces.json": (
+        f'[{{"a": "}}\\\\", "text": {A}}}',
+        f',{{"b": ["\\"{{", {{}}], "text": {B}}}',
+        ",{}]",
+    ),
+    "array.jsonl": (f'[{{"text": {A}}}', f' , {{"text": {B}}}', "]"),
+    "lines.json": (f'{{"text": {A}}}\n', f'{{"text": {B}}}\n', ""),
+    "spark.csv": (f'id,text\n1,"A 27\\" screen, {LONG}"\n', f'2,"{LONG} \\\\"\n', "3,C:\\\n4,b\n"),
+    "hive.tsv": (f"id\ttext\n1\t{LONG}\\\t\n", f"2\t\\\n{LONG}\n", ""),
     "last.jsonl": (f'{{"id": 1}}\n{{"text": NaN}}\n{{"text": {A}}}\n', f'{{"text": {B}}}', ""),
     "names.jsonl": (f'{{"text": {A}, "n": 1}}\n', f'{{"n": "a", " Text": {B}}}\n', '{"text": 1}\n'),
     "only.jsonl": (f'{{"n": 1, "body": {A}}}\n', f'{{"body": {B}}}\n', '{"body": "\\ud800"}\n'),
@@ -41,13 +51,13 @@ FILES = {
 def test_only_the_duplicate_is_cut_out(dedupe, name, encoding):
     start, duplicate, rest = FILES[name]
     Path(name).write_bytes((start + duplicate + rest).encode(encoding))
-    given = "--encoding cp1252" if encoding == "cp1252" and "jsonl" in name else ""
+    given = "--encoding cp1252" if encoding == "cp1252" and "json" in name else ""
     dedupe(f"{name} --output out/ --jobs 1 {given}")
     assert Path("out", name).read_bytes() == (start + rest).encode(encoding)
 
 
 def test_json_lines_need_no_pyarrow(dedupe, monkeypatch):
-    monkeypatch.setattr(_jsonl, "_HAS_ARROW", False)
+    monkeypatch.setattr(_json, "_HAS_ARROW", False)
     write("a.jsonl", [LONG, None, SHORTER])
     dedupe("a.jsonl -o b.jsonl")
     assert [line["id"] for line in read_lines("b.jsonl")] == [0, 1]
@@ -80,12 +90,14 @@ def test_parquet_keeps_its_schema_and_codec(dedupe):
     before, after = pq.ParquetFile("a.parquet"), pq.ParquetFile("b.parquet")
     assert after.schema.equals(before.schema)
     assert after.schema_arrow.equals(before.schema_arrow, check_metadata=True)
-    assert after.read().cast(before.schema_arrow).equals(before.read()[:2])
+    assert after.read()["body"].to_pylist() == [LONG, None]
+    assert after.read().drop("body").equals(before.read()[:2].drop("body"))
     assert after.metadata.row_group(0).column(0).compression == "ZSTD"
     assert read_lines("r.jsonl")[0]["removed"] == "ff"
 
 
 GOOD = b'{"text": "a"}\n'
+CHAT = b'{"text": [{"role": "user", "content": "a"}]}\n'
 
 
 @pytest.mark.parametrize(
@@ -94,9 +106,21 @@ GOOD = b'{"text": "a"}\n'
         ("a.jsonl", GOOD * 2000 + b'\n{"text": "b\n' + GOOD, "a.jsonl, line 2002: not valid JSON"),
         ("a.jsonl", GOOD + GOOD[:-1] + GOOD, "a.jsonl, line 2: not valid JSON"),
         ("a.jsonl", GOOD + b'{"text": "\xe9"}\n', "line 2: byte 11 is not valid UTF-8"),
-        ("a.jsonl", GOOD + b'{"text": ["a"]}\n', "line 2: 'text' holds a list"),
+        ("a.jsonl", GOOD * 2 + CHAT, "line 3: 'text' holds a chat"),
         ("a.jsonl", GOOD + b'{"text": "' + b"a" * 30_000 + b'"}\n', "line 2: a record may have"),
-        ("a.json", b'[{"text": "a"}]', "one JSON array"),
+        (
+            "a.json",
+            b'[{"text": "a"},\n{"text": "b"',
+            "line 2: the file must be one whole JSON array",
+        ),
+        ("a.json", b'[{"text": "a"}\n{"text": "b"}]', "line 1: the file must be one whole"),
+        ("a.json", b'[{"text": "a"}, 1]', "array of objects"),
+        ("a.json", b'[{"text": "a"},]', "array of objects"),
+        ("a.json", b'[{"text": "a"}][{"text": "a"}]', "array of objects"),
+        ("a.json", b'[{"text": "a"},\n{"n": 1,\n"text": a}]', "line 3: not valid JSON"),
+        ("a.json", b'["a", "b"]', "not a JSON object"),
+        ("a.json", b'{\n"data": [{"text": "a"}]}', "jq .NAME"),
+        ("a.arrow", b"ARROW1\0\0", "cannot be read as Arrow"),
         ("a.jsonl", b'{"title": "a", "body": "b"}\n', "Its columns are 'title', 'body'."),
         ("a.csv", b"title,body\na,b\n", "Its columns are 'title', 'body'."),
         ("a.csv", b'id,text\n1,"a\nb"\n2,c\n3,d,e\n', "a.csv, line 5: the row has 3 fields"),

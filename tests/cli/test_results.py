@@ -146,11 +146,12 @@ def test_clusters_are_printed_with_a_summary(dedupe):
     out, err = dedupe("a.jsonl --linkage greedy")
     assert out.splitlines()[:5] == [
         f"keep   a.jsonl:1  {LONG[:80]}",
-        f"0.975  a.jsonl:3  {LONG[:80]}",
+        "0.975  a.jsonl:3  …café38 café39 café40 [-café41-]",
         f"1.000  a.jsonl:5  {LONG.upper()[:80]}",
         "",
         "Records: 5. Clusters: 1. To remove: 2. To keep: 3. Without text, and kept: 1.",
     ]
+    assert out.splitlines()[5].startswith("Largest cluster: 3. Column: 'text'.")
     assert "Reading: 100%" in err
     assert dedupe("a.jsonl --quiet --output b.jsonl") == ("", "")
 

@@ -11,8 +11,9 @@ import pytest
 
 import sklearn_lsh
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.records._lines import LineFile
-from tests.cli.files import LONG, SHORTER, chains, read_lines, tree, write
+from sklearn_lsh.records._arrow_file import ArrowFile
+from sklearn_lsh.records._line_file import LineFile
+from tests.cli.files import LONG, SHORTER, A, B, chains, read_lines, save, tree, write
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes, signals and odd names")
 
@@ -149,3 +150,89 @@ def test_help_and_mistakes_do_not_wait_for_the_engine(arguments, status, unused)
     assert ended.returncode == status
     assert "argparse" in imported
     assert not imported & {unused, "sklearn", "scipy"}
+
+
+@posix
+@pytest.mark.parametrize("given", ["in/a.jsonl", "in --format text"])
+@pytest.mark.parametrize(
+    "touch",
+    [
+        lambda path: os.chmod(path, 0o444),
+        lambda path: os.chmod(path, os.stat(path).st_mode),
+        lambda path: os.link(path, "backup"),
+    ],
+)
+def test_a_change_that_leaves_the_content_alone_is_none(dedupe, monkeypatch, given, touch):
+    def touching(self):
+        touch("in/a.jsonl")
+        return original(self)
+
+    write("in/a.jsonl", [LONG, SHORTER])
+    original = Corpus.rows_of_inputs
+    monkeypatch.setattr(Corpus, "rows_of_inputs", touching)
+    dedupe(f"{given} -o out/")
+    assert os.listdir("out") == ["a.jsonl"]
+
+
+def test_an_edit_that_keeps_the_size_and_the_time_is_refused(dedupe, monkeypatch):
+    def editing(self):
+        before = os.stat("a.jsonl")
+        write("a.jsonl", [LONG, SHORTER[::-1]])
+        os.utime("a.jsonl", ns=(before.st_atime_ns, before.st_mtime_ns))
+        return original(self)
+
+    write("a.jsonl", [LONG, SHORTER])
+    original = Corpus.rows_of_inputs
+    monkeypatch.setattr(Corpus, "rows_of_inputs", editing)
+    assert "a.jsonl changed while" in dedupe("a.jsonl -o b.jsonl", status=1).err
+
+
+@pytest.mark.parametrize("suffix", [".jsonl", ".json", ".csv", ".parquet", ".arrow"])
+def test_an_output_that_lacks_a_record_is_not_kept(dedupe, monkeypatch, suffix):
+    def losing(self, keep, write):
+        return original(self, keep & [True, True, False], write)
+
+    save(f"a{suffix}", [{"text": text} for text in (A, A, B)])
+    kind = ArrowFile if suffix in (".parquet", ".arrow") else LineFile
+    original = kind.copy
+    monkeypatch.setattr(kind, "copy", losing)
+    assert "should have 2 records, but 1" in dedupe(f"a{suffix} -o b{suffix}", status=1).err
+    assert os.listdir() == [f"a{suffix}"]
+
+
+@pytest.mark.parametrize(
+    "line", ["in/a.jsonl -o out/a.jsonl", "in -o out", "in --report out/a.jsonl"]
+)
+def test_an_output_that_is_mounted_is_written(dedupe, monkeypatch, line):
+    def refusing(move):
+        def call(*paths, **more):
+            if mount in (Path(path).resolve() for path in paths):
+                raise OSError(errno.EBUSY, "Device or resource busy")
+            return move(*paths, **more)
+
+        return call
+
+    write("in/a.jsonl", [LONG, SHORTER])
+    Path("out").mkdir()
+    mount = Path(line.split()[-1]).resolve()
+    if mount.suffix:
+        mount.touch()
+    for name in ("replace", "rename", "rmdir"):
+        monkeypatch.setattr(os, name, refusing(getattr(os, name)))
+    dedupe(line)
+    monkeypatch.undo()
+    assert os.listdir(mount.parent if mount.suffix else mount) == ["a.jsonl"]
+    assert len(read_lines(mount if mount.suffix else mount / "a.jsonl")) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce these limits")
+@pytest.mark.parametrize("limit", ["-v 100000", "-v 400000", "-d 60000"])
+def test_a_limit_on_memory_that_is_too_low_gets_one_line(tmp_path, limit):
+    write(tmp_path / "a.jsonl", [LONG, SHORTER])
+    command = ["bash", "-c", f'ulimit {limit}; "$@"', "-", sys.executable, "-m", "sklearn_lsh"]
+    folder = Path(sklearn_lsh.__file__).parents[1]
+    command += ["dedupe", tmp_path / "a.jsonl", "-q"]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=folder, timeout=100)
+    assert ended.returncode == 1
+    assert ended.stderr.count("\n") == 1
+    assert "not enough memory: the limit is" in ended.stderr

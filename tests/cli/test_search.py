@@ -126,7 +126,7 @@ def test_a_shared_prompt_makes_no_candidates(in_parts, monkeypatch, recall, anal
 def test_identical_records_are_equal_in_every_character(options, rows, kept):
     records = [{"0": "a"}, {"0": "A"}, {"0": "a!"}, {"0": "a", "1": ""}, {"1": "a"}, {}, {"0": " "}]
     records += [{"0": "a ", "1": "b"}, {"0": "a", "1": " b"}, {"0": "a", "1": " b"}, {"0": " "}]
-    found = find_identical(Corpus([], [Listed(records)]), Settings(**options))
+    found = find_identical(Corpus([], [Listed(records)]), Settings(exact=True, **options))
     assert (found.rows.tolist(), found.kept.tolist(), found.n_empty) == (rows, kept, 3)
     found = find_identical(Corpus([Listed(records[:4])], [Listed(records[4:] * 2)]), Settings())
     assert (found.rows.tolist(), found.kept.tolist()) == ([4, 11], [0, 0])

@@ -53,6 +53,7 @@ def _passages(
     """Give the sets of the passages in one or more parts, each with the number of its first."""
 
     def measure(records: Records) -> tuple[SparseRows, int]:
+        records = records.without_system()  # Every chat with the same prompt would contain it.
         fields = shingle.fields(records).values()
         return shingle(records), sum(map(shingle.shingle.count_short, fields))
 

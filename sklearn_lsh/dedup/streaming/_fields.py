@@ -40,7 +40,7 @@ class RecordShingler:
     """Gives the set of each record. Its columns are tagged if ``combine`` is "each"."""
 
     def __init__(self, corpus: Corpus, settings: Settings) -> None:
-        self.shingle, self._ignore = Shingler(settings.analyzer, settings.size), settings.ignore
+        self.shingle, self._counted = Shingler(settings.analyzer, settings.size), settings.counted
         self.is_tagged = settings.combine == "each"
         self.no_rows = self.shingle.no_rows
         if self.is_tagged:
@@ -61,8 +61,8 @@ class RecordShingler:
         return SparseRows(union.indptr, union.indices, None, shape[1])
 
     def fields(self, records: Records) -> dict[str, Any]:
-        """Give the texts that count. A space stands for what is ignored, so no words merge."""
-        return records.without(self._ignore, " ").fields
+        """Give the texts that count."""
+        return self._counted(records).fields
 
     def searched(self, rows: SparseRows) -> SparseRows:
         """Give the part of each set that is hashed and searched. Only an empty set has none."""

@@ -19,7 +19,7 @@ def find_identical(corpus: Corpus, settings: Settings) -> Removals:
 
     def measure(records: Records) -> tuple[bytes, np.ndarray]:
         lengths = records.lengths() if settings.keep == "longest" else np.empty(0, dtype=np.int32)
-        return _digests(records.without(settings.ignore, ""), settings.combine == "each"), lengths
+        return _digests(settings.counted(records), settings.combine == "each"), lengths
 
     content, lengths = bytearray(), [np.empty(0, dtype=np.int32)]
     for digests, own in corpus.scan(measure, "Reading"):

@@ -1,32 +1,36 @@
-"""The names of removed records and of what they matched, as a report or as clusters."""
+"""The names of removed records and of what they matched, for the report and the marks."""
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh.dedup.streaming._corpus import Corpus
-from sklearn_lsh.dedup.streaming._settings import Removals
+from sklearn_lsh.dedup.streaming._output import Marker
+from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.dedup.streaming._spool import RowSpool
-from sklearn_lsh.records._source import RecordFile, Records, beginnings
+from sklearn_lsh.records._marks import Mark, Marks, Place, name_as_json
+from sklearn_lsh.records._source import Records, as_list
 
 #: The records that are named at a time.
 _BLOCK = 2**13
-_EXCERPT = 80
 
 
 class Name(NamedTuple):
     """What tells a user which record is meant."""
 
-    file: str
-    #: From 1, or None if the record is the whole file.
-    row: int | None
+    #: Its number in the corpus.
+    number: int
+    place: Place
     id: Any = None
-    #: The start of its text.
-    excerpt: str = ""
+
+    @property
+    def shown(self) -> Any:
+        """The id, or else the place."""
+        return self.place if self.id is None or self.id == "" else self.id
 
 
 class Removal(NamedTuple):
@@ -38,40 +42,92 @@ class Removal(NamedTuple):
     similarity: float
 
 
-Namer = Callable[[np.ndarray], list[Name]]
+class Names(contextlib.ExitStack):
+    """The ids and the texts of the records in some removals, which wait in temporary files."""
 
+    def __init__(self, corpus: Corpus, removals: Removals) -> None:
+        super().__init__()
+        self._corpus, self._removals = corpus, removals
+        self._ids, self._texts = (self.enter_context(RowSpool(np.uint8)) for _ in range(2))
+        self._has_ids = self._are_integers = False
 
-@contextlib.contextmanager
-def naming(corpus: Corpus, removals: Removals, ids: bool, excerpts: bool) -> Iterator[Namer]:
-    """Give a function that names records. For ids or excerpts they are read once more."""
-    excerpts = excerpts and any(isinstance(source, RecordFile) for source in corpus.sources)
-    if not (ids or excerpts):
-        yield lambda rows: [Name(*corpus.locate(row)) for row in rows.tolist()]
-        return
+    def read(self, ids: bool, texts: Settings | None) -> Self:
+        """Read the records once more, for their ids or for the texts that count."""
+        if not (ids or texts):
+            return self
 
-    def describe(records: Records) -> list[bytes]:
-        blank = [None] * records.n_rows
-        texts = beginnings(records.fields["0"], 2 * _EXCERPT) if excerpts else blank
+        def describe(records: Records) -> tuple[list[Any], list[bytes]]:
+            own = list(map(_plain, records.ids or [None] * records.n_rows))
+            return own, _whole_texts(texts.counted(records).without_system()) if texts else []
+
+        is_involved = np.zeros(self._corpus.n_rows, dtype=bool)
+        is_involved[self._removals.rows] = is_involved[self._removals.kept] = True
+        self._involved, self._has_ids = np.flatnonzero(is_involved), ids
+        is_integer = [np.empty(0, dtype=bool)]
+        for own, contents in self._corpus.fetch(describe, "Naming", self._involved, ids):
+            is_integer.append(np.array([type(each) is int and abs(each) < 2**63 for each in own]))
+            _add(self._ids, [json.dumps(each).encode() + b"," for each in own])
+            _add(self._texts, contents)
+        matched = self._involved.searchsorted(self._removals.matched)
+        self._are_integers = len(matched) > 0 and bool(np.concatenate(is_integer)[matched].all())
+        return self
+
+    def of(self, rows: np.ndarray) -> list[Name]:
+        """Name some records."""
+        ids = [None] * len(rows)
+        if self._has_ids and len(rows):
+            content = self._ids.take(self._involved.searchsorted(rows))[1].tobytes()
+            ids = json.loads(b"[" + content[:-1] + b"]")
         return [
-            json.dumps([_plain(own), " ".join((text or "").split())[:_EXCERPT]]).encode()
-            for own, text in zip(records.ids or blank, texts, strict=True)
+            Name(row, Place(*self._corpus.locate(row)), own)
+            for row, own in zip(rows.tolist(), ids, strict=True)
         ]
 
-    def names(rows: np.ndarray) -> list[Name]:
-        content = spool.take(involved.searchsorted(rows))[1].tobytes()
-        details = json.loads(b"[" + content[:-1] + b"]")
-        return [
-            Name(*corpus.locate(row), *own) for row, own in zip(rows.tolist(), details, strict=True)
-        ]
+    def text(self, name: Name) -> str:
+        """Give a record's fields as one text."""
+        content = self._texts.take(self._involved.searchsorted([name.number]))[1]
+        return content.tobytes().decode(errors="surrogatepass")
 
-    is_involved = np.zeros(corpus.n_rows, dtype=bool)
-    is_involved[removals.rows] = is_involved[removals.kept] = True
-    involved = np.flatnonzero(is_involved)
-    with RowSpool(np.uint8) as spool:
-        for parts in corpus.fetch(describe, "Naming", involved, ids):
-            sizes = np.fromiter(map(len, parts), dtype=np.int64) + 1
-            spool.add(sizes, np.frombuffer(b",".join([*parts, b""]), dtype=np.uint8))
-        yield names
+    def removals(self, by_cluster: bool = False) -> Iterator[Removal]:
+        """Give the removed records in order, or those of one kept record after another."""
+        rows, kept, matched, similarity = self._removals[:4]
+        order = np.argsort(kept, kind="stable") if by_cluster else np.arange(len(rows))
+        for block in even_blocks(len(order), _BLOCK):
+            own = order[block]
+            columns = self.of(rows[own]), self.of(kept[own]), self.of(matched[own])
+            yield from map(Removal, *columns, similarity[own].tolist())
+
+    def marker(self) -> Marker:
+        """Mark the inputs. Their clusters are numbered in the order of their first records."""
+        rows, kept, matched, similarity = self._removals[:4]
+        n_against, leaders = self._corpus.n_against, np.arange(self._corpus.n_rows)
+        leaders[rows] = kept
+        _, firsts, which = np.unique(leaders[n_against:], return_index=True, return_inverse=True)
+        clusters = np.argsort(np.argsort(firsts))[which]
+
+        def between(start: int, stop: int) -> list[Mark]:
+            own = clusters[start - n_against : stop - n_against].tolist()
+            marks = [Mark(cluster, True, None, None) for cluster in own]
+            part = slice(*rows.searchsorted([start, stop]))
+            found = (rows[part] - start).tolist(), self.of(matched[part]), similarity[part].tolist()
+            for at, name, share in zip(*found, strict=True):
+                marks[at] = Mark(own[at], False, name.shown, share)
+            return marks
+
+        return lambda first: Marks(lambda a, b: between(first + a, first + b), self._are_integers)
+
+
+def _add(spool: RowSpool, contents: list[bytes]) -> None:
+    sizes = np.fromiter(map(len, contents), dtype=np.int64)
+    spool.add(sizes, np.frombuffer(b"".join(contents), dtype=np.uint8))
+
+
+def _whole_texts(records: Records) -> list[bytes]:
+    """Join the fields in the order of the columns, and in a chat with the user's first."""
+    names = sorted(records.fields, key=lambda name: (name.split(":")[0], ":user" not in name, name))
+    columns = [as_list(records.fields[name]) for name in names] or [[None] * records.n_rows]
+    joined = (" | ".join(filter(None, texts)) for texts in zip(*columns, strict=True))
+    return [text.encode(errors="surrogatepass") for text in joined]
 
 
 def _plain(value: Any) -> Any:
@@ -87,28 +143,8 @@ def _plain(value: Any) -> Any:
     return value.hex() if isinstance(value, bytes) else str(value)
 
 
-def named(removals: Removals, names: Namer, by_cluster: bool = False) -> Iterator[Removal]:
-    """Give the removed records in order, or those of one kept record after another."""
-    rows, kept, matched, similarity = removals[:4]
-    order = np.argsort(kept, kind="stable") if by_cluster else np.arange(len(rows))
-    for block in even_blocks(len(order), _BLOCK):
-        own = order[block]
-        columns = names(rows[own]), names(kept[own]), names(matched[own])
-        yield from map(Removal, *columns, similarity[own].tolist())
-
-
 def report_line(removal: Removal) -> bytes:
     """Write a removal as a line of JSON. It is ASCII, so no control character is left as such."""
-    fields = {
-        "removed": _reference(removal.removed),
-        "kept": _reference(removal.kept),
-        "matched": _reference(removal.matched),
-        "similarity": removal.similarity,
-    }
-    return json.dumps(fields).encode() + b"\n"
-
-
-def _reference(name: Name) -> Any:
-    if name.id is not None and name.id != "":
-        return name.id
-    return {"file": name.file} if name.row is None else {"file": name.file, "row": name.row}
+    names = {role: getattr(removal, role).shown for role in ("removed", "kept", "matched")}
+    fields = {role: name_as_json(name) for role, name in names.items()}
+    return json.dumps(fields | {"similarity": removal.similarity}).encode() + b"\n"

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sklearn_lsh.records._source import Records
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -25,6 +27,15 @@ class Settings:
     combine: str = "joined"
     #: What does not count in a text.
     ignore: tuple[re.Pattern[str], ...] = ()
+    #: Whether the system prompts of chats count.
+    has_system: bool = True
+    #: Whether only identical texts are duplicates.
+    exact: bool = False
+
+    def counted(self, records: Records) -> Records:
+        """Give the texts that count. A space stands for what is ignored, so no words merge."""
+        records = records if self.has_system else records.without_system()
+        return records.without(self.ignore, "" if self.exact else " ")
 
 
 class Removals(NamedTuple):
