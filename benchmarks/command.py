@@ -47,7 +47,7 @@ def measured(*command: object) -> Usage:
 
 
 def dedupe(source: Path, folder: Path, *options: object, jobs: int = 1) -> Usage:
-    kept = folder / "kept.jsonl"
+    kept = folder / f"kept{source.suffix}"
     arguments = ["dedupe", source, "--output", kept, "--jobs", jobs, *options]
     usage = measured(sys.executable, "-m", "sklearn_lsh", *arguments)
     kept.unlink()
@@ -168,7 +168,47 @@ def generated(report: Report, folder: Path) -> None:
     report_memory(report, f"three near copies of {len(text) / 1e6:.0f} MB each", long)
 
 
+def other_records(report: Report, folder: Path) -> None:
+    source = corpora.generated(n := report.size(500_000, quick=50_000))
+
+    def texts() -> Iterator[str]:
+        with source.open("rb") as lines:
+            yield from (json.loads(line)["text"] for line in lines)
+
+    def chat(text: str) -> dict:
+        cut = text.index(" ", len(text) // 2)
+        turns = {
+            "system": "You are a helpful assistant.",
+            "user": text[:cut],
+            "assistant": text[cut:],
+        }
+        return {"messages": [{"role": role, "content": own} for role, own in turns.items()]}
+
+    chats, array = (
+        corpora.write_records(folder / "chats.jsonl", map(chat, texts())),
+        folder / "a.json",
+    )
+    with array.open("w") as file:
+        json.dump([{"text": text} for text in texts()], file, indent=2)
+    dedupe(corpora.part_of(chats, 10, folder / "small.jsonl"), folder)  # This compiles.
+    plain = dedupe(source, folder)
+    for name, path in (("chats", chats), ("one JSON array", array)):
+        usage = dedupe(path, folder)
+        report.ratio(
+            f"Bytes a second of {name} over those of plain JSON Lines",
+            plain.seconds / source.stat().st_size,
+            usage.seconds / path.stat().st_size,
+            at_least=1 / 3,
+            method=f"{n:,} of the generated documents, on one thread. A chat has a system prompt, "
+            "and half of a document for each of two roles." * (path == chats),
+        )
+        report_memory(report, name, usage)
+    exact = dedupe(source, folder, "--exact")
+    report.ratio("Speed of ``--exact`` over the default", plain.seconds, exact.seconds, at_least=1)
+
+
 def run(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
         linux(report, Path(folder))
+        other_records(report, Path(folder))
         generated(report, Path(folder))

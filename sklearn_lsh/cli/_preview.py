@@ -58,6 +58,7 @@ def difference(old: str, new: str) -> str | None:
         if tag == "equal":
             shown += come[: max(_WIDTH - len(shown), 0)]
         else:
+            shown += " " * (low > 0 and ones[low - 1].endswith(" ") and not shown.endswith(" "))
             shown += (
                 _cut("[-", gone, "-]") + _cut("{+", come, "+}") + " " * (come or gone).endswith(" ")
             )

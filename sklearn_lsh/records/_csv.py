@@ -42,7 +42,7 @@ class Delimited(LineFile):
     def __init__(self, path: str, options: ReadOptions, usual: str) -> None:
         super().__init__(path, options)
         csv.field_size_limit(max(csv.field_size_limit(), _source.MAX_RECORD_BYTES))
-        self._usual, lines = usual, self._first_lines()
+        lines = self._first_lines()
         if self.encoding is None and is_shift_jis("".join(lines).encode("latin-1")):
             self.encoding = "cp932"
             options.doubt(_guesses.ENCODING, place=path, encoding="Shift JIS (cp932)")
@@ -55,7 +55,7 @@ class Delimited(LineFile):
         self._first_byte, self._has_header = self.start, options.has_header and bool(names)
         self.start += sum(map(len, lines[: layout.n_lines]))
         is_spaced = any(f"{layout.separator} " in line for line in lines[: layout.n_lines][-1:])
-        skips_spaces = is_spaced or not options.is_verbatim
+        skips_spaces = len(names) > 1 and (is_spaced or not options.is_verbatim)
         self._dialect = Dialect(layout.separator, DOUBLE, len(names), skips_spaces, recode)
         self._is_settled = self._has_short_row = False
         if names and (layout.rows or options.columns):
@@ -181,36 +181,28 @@ class Delimited(LineFile):
     def _marked_head(self, head: bytes) -> bytes:
         return self._extended(head, Mark._fields) if self._has_header else head
 
-    @property
-    def _marked_dialect(self) -> Dialect:
-        """A single column has no separator of its own yet."""
-        is_free = self._dialect.width == 1 and self._dialect.quoting is DOUBLE
-        separator = self._usual if is_free else self._dialect.separator
-        width = self._dialect.width + len(Mark._fields)
-        return self._dialect._replace(separator=separator, width=width)
-
     def _marked(self, record: bytes, mark: Mark) -> bytes:
         """The row first gets the header's width, or the marks would stand in other columns."""
-        (body, end), (separator, quoting, width, *_) = split_line_end(record), self._dialect
+        (body, end), (separator, _, width, *_) = split_line_end(record), self._dialect
         row, between = self._row(record), separator.encode("latin-1")
-        is_quoted = body.startswith(b'"') and not row.is_stray
-        if width == 1 and (len(row.cells) > 1 or (quoting is DOUBLE and not is_quoted)):
+        if width == 1 and (len(row.cells) > 1 or row.is_stray):
             encoding = self.encoding or "latin-1"
-            body = self._marked_dialect.quoted(body.decode(encoding)).encode(encoding)
+            body = self._dialect.quoted(body.decode(encoding)).encode(encoding)
         elif len(row.cells) > width:
             surplus = rb'(%b[ "]*){%d}\Z' % (re.escape(between), len(row.cells) - width)
             body = re.sub(surplus, b"", body)
         return self._extended(body + between * (width - len(row.cells)) + end, as_cells(mark))
 
     def _extended(self, record: bytes, cells: Iterable[str]) -> bytes:
-        (body, end), dialect = split_line_end(record), self._marked_dialect
+        (body, end), dialect = split_line_end(record), self._dialect
         added = "".join(dialect.separator + dialect.quoted(cell) for cell in cells)
         encoding = self.encoding or ("cp1252" if self._has_guessed else "utf-8")
         return body + added.encode(encoding, "backslashreplace") + end
 
     def count_in(self, path: str, is_marked: bool) -> int:
         written = self._moved_to(path)
-        written._dialect = self._marked_dialect if is_marked else self._dialect
+        width = self._dialect.width + is_marked * len(Mark._fields)
+        written._dialect = self._dialect._replace(width=width)
         with written.open(self._first_byte) as stream:
             lines = islice(_lines_of(stream), self._n_head_lines, None)
             return sum(1 for _ in written._records(lines, self.start))

@@ -58,18 +58,27 @@ def find_layout(
         header = _header(rows, wanted)
         return Layout(separator, ends[header], rows[header], rows[header + 1 :])
 
-    def merit(layout: Layout) -> tuple[bool, bool, float]:
+    def merit(layout: Layout) -> tuple[bool, float, bool, float]:
         width = len(layout.names)
         fitting = sum(len(row) >= width and is_blank(row[width:]) for row in layout.rows)
         share = (fitting + 1) / (len(layout.rows) + 1)
         # With no header to go by, a separator must divide nearly every line alike.
         is_table = width > 1 and (options.has_header or share > 0.9)
-        return wanted in map(fold, layout.names), is_table, share / (1 + layout.n_lines / 100)
+        # A cell that has the wanted name below such a header is data.
+        is_named = wanted in map(fold, layout.names)
+        is_header = is_named and (width > 1 or layout.separator == usual)
+        return (
+            is_named,
+            is_header / (layout.n_lines + 1),
+            is_table,
+            share / (1 + layout.n_lines / 100),
+        )
 
     quotings = [each for each in QUOTINGS if each.name == options.quoting][-1:] or [DOUBLE]
     if options.quoting is None and any("\\" in line for line in lines):
         quotings.append(ESCAPED)
-    return max((read(own, quoting) for quoting in quotings for own in separators), key=merit)
+    best = max((read(own, quoting) for quoting in quotings for own in separators), key=merit)
+    return best if hint or len(best.names) > 1 else best._replace(separator=usual)
 
 
 def data_in_header(sample: Sample, options: ReadOptions) -> str | None:
@@ -98,7 +107,8 @@ def _header(rows: list[list[str]], wanted: str) -> int:
 
     first = next((at for at, row in enumerate(rows) if not is_title(row)), 0)
     has_groups = not all(map(str.strip, rows[first][1:]))
-    places = [first, *[first + 1] * has_groups, *reversed(range(first))]
+    wide = [at for at in range(first) if not is_blank(rows[at][1:]) and rows[at][0][:1] != "#"]
+    places = [*wide, first, *[first + 1] * has_groups, *reversed(range(first))]
     # Above a single column, only the header's name tells it from a title.
     if width == 1 and (wanted != DEFAULT_COLUMN or " " in rows[first][0].strip()):
         places += range(first + 1, first + _MOST_TITLES + 1)

@@ -86,6 +86,8 @@ class Dialect(NamedTuple):
     def _with_stray_quote(self, line: str) -> list[str]:
         if self.quoting is not DOUBLE or len(line) > csv.field_size_limit():
             raise BadQuote
+        if self.width == 1:
+            return [line.rstrip("\r\n")]
         if self.separator == "\t" and line.count("\t") == self.width - 1:
             return line.rstrip("\r\n").split("\t")
         cells = next(self._reader([line], strict=False))
@@ -124,7 +126,7 @@ class Reading(NamedTuple):
     n_rows: int
     #: The rows of several lines, which are unlikely to be valid by chance.
     n_long: int
-    #: A hash of the lines on which the rows end.
+    #: A hash of the lines on which the rows end, and of the separators within each cell.
     cuts: int
 
 
@@ -178,7 +180,9 @@ def _read(
             if len(cells) > dialect.width > 1 and not is_blank(cells[dialect.width :]):
                 return None
             n_faults += is_stray or len(cells) != dialect.width
-            n_rows, n_long, cuts = n_rows + 1, n_long + (len(own) > 1), hash((cuts, n_lines))
+            n_rows, n_long = n_rows + 1, n_long + (len(own) > 1)
+            inner = [cell.count(dialect.separator) for cell in cells] if dialect.width > 1 else ()
+            cuts = hash((cuts, n_lines, *inner))
             if n_faults == most_faults:
                 return None
     except BadQuote:

@@ -242,8 +242,13 @@ def split_line_end(line: bytes) -> tuple[bytes, bytes]:
 def _filled_lines(content: bytearray) -> np.ndarray:
     """Give the first byte of each line that is not blank, and the byte after its line end."""
     codes = np.frombuffer(content, dtype=np.uint8)
-    stops = np.flatnonzero(codes[:-1] == ord("\n")) + 1
-    spans = np.column_stack([np.append(0, stops), np.append(stops, len(content))])
+    # A search is quickest for long lines, and comparing every byte for short ones.
+    starts, at = [0], 1
+    while len(starts) <= 64 + starts[-1] // 512 and (at := content.find(b"\n", starts[-1], -1) + 1):
+        starts.append(at)
+    rest = np.flatnonzero(codes[starts[-1] : -1] == ord("\n")) + starts[-1] + 1 if at else []
+    edges = np.concatenate([starts, rest, [len(content)]]).astype(np.int64)
+    spans = np.column_stack([edges[:-1], edges[1:]])
     firsts = codes[spans[:, 0]]
     # Files that are joined with `cat` have byte-order marks in the middle.
     odd = np.flatnonzero((firsts <= ord(" ")) | (firsts == _MARK[0]))

@@ -63,5 +63,5 @@ def _type_of(column: Any) -> str:
     }
     if name == "None" or is_plain_integer:
         return column.physical_type
-    shown = [f"{key}={value}" for key, value in details.items() if "converted" not in key]
+    shown = [f"{key}={value!s:.20}" for key, value in details.items() if "converted" not in key]
     return f"{name}({', '.join(shown)})" if shown else name
