@@ -80,7 +80,7 @@ class Dialect(NamedTuple):
                 yield Row(self._with_stray_quote(recode(line) if recode else line), [line], True)
 
     def _reader(self, lines: Iterable[str], strict: bool) -> Iterator[list[str]]:
-        own = self.quoting.dialect | {"skipinitialspace": self.skips_spaces}
+        own: dict[str, Any] = self.quoting.dialect | {"skipinitialspace": self.skips_spaces}
         return csv.reader(lines, delimiter=self.separator, strict=strict, **own)
 
     def _with_stray_quote(self, line: str) -> list[str]:

@@ -246,7 +246,7 @@ def _filled_lines(content: bytearray) -> np.ndarray:
     starts, at = [0], 1
     while len(starts) <= 64 + starts[-1] // 512 and (at := content.find(b"\n", starts[-1], -1) + 1):
         starts.append(at)
-    rest = np.flatnonzero(codes[starts[-1] : -1] == ord("\n")) + starts[-1] + 1 if at else []
+    rest: Any = np.flatnonzero(codes[starts[-1] : -1] == ord("\n")) + starts[-1] + 1 if at else []
     edges = np.concatenate([starts, rest, [len(content)]]).astype(np.int64)
     spans = np.column_stack([edges[:-1], edges[1:]])
     firsts = codes[spans[:, 0]]
