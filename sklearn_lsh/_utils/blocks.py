@@ -1,8 +1,6 @@
 """Long work in short blocks: threads, a progress bar, and a chance for Ctrl-C between blocks."""
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -12,6 +10,7 @@ from joblib import cpu_count, effective_n_jobs
 
 from sklearn_lsh._utils.callbacks import report_blocks
 from sklearn_lsh._utils.parameters import check_integer, is_integer
+from sklearn_lsh._utils.threads import in_order
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -46,23 +45,6 @@ def _count_threads(n_jobs: int | None) -> int:
         configured = effective_n_jobs(None)
         return min(configured, cpu_count()) if configured > 1 else 1
     return int(n_jobs) if n_jobs > 0 else max(cpu_count() + 1 + int(n_jobs), 1)
-
-
-def _on_threads(
-    function: Callable[[Task], Result], tasks: Iterable[Task], n_threads: int
-) -> Iterator[Result]:
-    """Give the results in order. joblib's own pool looks for them only every 10 ms."""
-    pool = ThreadPoolExecutor(n_threads)
-    pending: deque[Future[Result]] = deque()
-    try:
-        for task in tasks:
-            pending.append(pool.submit(function, task))
-            if len(pending) > 4 * n_threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 @dataclass(frozen=True)
@@ -111,11 +93,8 @@ class Runner:
         total: int | None = None,
     ) -> Iterator[Result]:
         """Like :meth:`map`, but take tasks and give results a few at a time."""
-        n_threads = _count_threads(self.n_jobs)
-        if n_threads == 1 or total == 1:
-            results: Iterable[Result] = map(function, tasks)
-        else:
-            results = _on_threads(function, tasks, n_threads)
+        n_threads = 1 if total == 1 else _count_threads(self.n_jobs)
+        results: Iterable[Result] = in_order(function, tasks, n_threads)
         if self.verbose and label:
             from tqdm.auto import tqdm  # Slow to import, and rarely needed.
 

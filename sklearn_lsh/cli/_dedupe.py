@@ -13,7 +13,7 @@ from sklearn_lsh.cli._terminal import announcing_compilation, printable, progres
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._identical import find_identical
 from sklearn_lsh.dedup.streaming._output import writing
-from sklearn_lsh.dedup.streaming._pipeline import no_progress
+from sklearn_lsh.dedup.streaming._progress import no_progress
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.records._source import RecordFile
 

@@ -13,7 +13,7 @@ from sklearn_lsh.dask._links import COPY
 from sklearn_lsh.dask._planning import POSITION, POSITION_BITS, Job
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.index._distinct import first_copies
-from sklearn_lsh.index._lsh_tables import colliding_rows, sort_table, table_entries, table_keys
+from sklearn_lsh.index.tables._buckets import colliding_rows, sort_table, table_entries, table_keys
 
 #: The bytes that one row sends for one table: the key, its position and its stamp.
 KEY_BYTES = 16

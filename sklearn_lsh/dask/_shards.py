@@ -8,14 +8,14 @@ import dask
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
-from sklearn_lsh._utils.pairs import NO_ROWS, Pairs
+from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.dask._tasks import Task, fetch, hold, homes_of, shared, task
 from sklearn_lsh.index._answers import Answers, Request, merge
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._lsh_tables import falls_short
+from sklearn_lsh.index._parts import Part, short_queries
 from sklearn_lsh.index._plan import Plan
-from sklearn_lsh.metrics._base import Metric, Points
+from sklearn_lsh.metrics._base import Metric
 
 #: The answers that one task merges.
 _FAN_IN = 16
@@ -27,17 +27,6 @@ class Search(NamedTuple):
     request: Request
     plan: Plan
     runner: Runner
-
-    @property
-    def may_fall_short(self) -> bool:
-        """Whether tables are asked for k neighbours, and give only those that they have.
-
-        Most partitions hold nothing near a query. If each made up its k by an exact search, as
-        one machine does, the tables would save nothing. So their stopping rule judges the
-        answer from all partitions.
-        """
-        is_served = self.plan.recall is None or self.plan.k > 0
-        return self.plan.algorithm == "tables" and self.request.k > 0 and is_served
 
 
 def build_shard(rows: Rows, metric: Metric, plan: Plan, runner: Runner) -> Index:
@@ -65,7 +54,7 @@ class Shards:
     def search(self, blocks: Sequence[Task], search: Search, verbose: bool) -> list[Task]:
         """Hold the answers to each block of queries."""
         found = hold(self._search(blocks, search), verbose)
-        if not search.may_fall_short:
+        if not (search.plan.L and search.request.k):
             return found
         given = shared(search), shared(self.metric)
         shorts = hold(task(_short_of, *each, *given) for each in zip(blocks, found, strict=True))
@@ -80,9 +69,10 @@ class Shards:
         given, request, by_shard = shared(search), search.request, []
         homes = homes_of(list(self.indexes.values()))
         for (number, index), home in zip(self.indexes.items(), homes, strict=True):
-            first = int(self.offsets[number])
+            first, stop = self.offsets[number : number + 2].tolist()
+            place = first, (stop - first) / len(self)
             with dask.annotate(**home):  # The queries go to the index, and not the other way.
-                by_shard.append([task(_search_shard, index, first, b, given) for b in blocks])
+                by_shard.append([task(_search_shard, index, *place, b, given) for b in blocks])
         merged = []
         for parts in map(list, zip(*by_shard, strict=True)):
             while len(parts) > 1:
@@ -92,30 +82,20 @@ class Shards:
         return merged
 
 
-class _CandidatesOnly(Index):
-    """An index that gives only what its tables found."""
-
-    def search_block(self, queries: Points, request: Request, complete: bool = False) -> Answers:
-        return super().search_block(queries, request, complete)
-
-
 def _rows_of(index: Index | None) -> Rows | None:
     return None if index is None else index.points.rows
 
 
-def _search_shard(index: Index, first: int, queries: Rows | None, search: Search) -> Answers:
+def _search_shard(
+    index: Index, first: int, share: float, queries: Rows | None, search: Search
+) -> Answers:
     if queries is None or not len(queries):
         return Answers.none(0)
-    request, plan, runner = search
-    method = None if plan.algorithm == "exact" else index.method
-    kind = _CandidatesOnly if search.may_fall_short else Index
-    request = request._replace(k=min(request.k, len(index)))
-    answers = kind(index.exact, method).search(queries, request, runner)
-    return answers._replace(pairs=Pairs(answers.pairs.starts, answers.pairs.rows + first))
+    part = Part(index.exactly() if search.plan.algorithm == "exact" else index, first, share)
+    return part.search(queries, search.request, search.runner)
 
 
 def _short_of(queries: Rows | None, answers: Answers, search: Search, metric: Metric) -> np.ndarray:
-    if queries is None or not len(queries):
+    if queries is None:
         return NO_ROWS
-    is_short = falls_short(search.plan, metric, queries, answers, search.request.k)
-    return np.flatnonzero(is_short)
+    return short_queries(search.plan, metric, queries, answers, search.request.k)

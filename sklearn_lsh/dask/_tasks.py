@@ -12,6 +12,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.sizeof import sizeof
 
 from sklearn_lsh._utils.rows import DenseRows, SparseRows
+from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
 
 #: A ``dask.delayed.Delayed``. Dask adds its operators at run time, unseen by a type checker.
@@ -110,4 +111,4 @@ def _array_bytes(value: Any) -> int:
 
 @sizeof.register(Index)
 def _index_bytes(index: Index) -> int:
-    return _array_bytes((index, index.main_method))
+    return _array_bytes((index, index.main_method(Request(1))))

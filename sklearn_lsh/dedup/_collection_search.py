@@ -23,7 +23,8 @@ from sklearn_lsh.dedup._row_store import (
 )
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._lsh_tables import MAX_ROWS, LSHTables
+from sklearn_lsh.index.tables._buckets import MAX_ROWS
+from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.neighbors._segment_search import search
 from sklearn_lsh.neighbors._segments import Collection
 

@@ -15,8 +15,8 @@ from sklearn_lsh._utils.rows import Rows, starts_of, take_runs
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.dedup._row_store import Finder, RowStore, Wanted
 from sklearn_lsh.index._coder import Coder
-from sklearn_lsh.index._lsh_tables import MAX_ROWS, Tables, table_keys
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.tables._buckets import MAX_ROWS, Tables, table_keys
 
 #: A bucket of more rows than this is large.
 LARGE_BUCKET = 256

@@ -13,8 +13,8 @@ from sklearn_lsh._utils.rows import Rows, SparseRows, like, starts_of
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.index._answers import Request, verify
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._lsh_tables import LSHTables
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.metrics._base import Metric
 
 #: Marks the pairs of a query and a row that are still of interest. Any thread may call it.

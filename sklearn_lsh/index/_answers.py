@@ -9,6 +9,7 @@ from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import Pairs
+from sklearn_lsh.index._costs import VERIFYING, pair_steps
 from sklearn_lsh.metrics._base import Metric, Points
 
 
@@ -77,8 +78,6 @@ class Answers(NamedTuple):
 
 
 VERIFIED, STEPS, EXACT = range(3)
-#: The steps for each level of a heap, and for each column of a pair that passes a metric's screen.
-_SORT_COST, _SCREENED_COST = 12.0, 4.0
 
 
 @kernel
@@ -138,7 +137,7 @@ def kth_values(pairs: Pairs, values: np.ndarray, k: int) -> np.ndarray:
 def verify_steps(n_candidates: np.ndarray, pair_cost: float, request: Request) -> np.ndarray:
     """Count the steps to measure each query's candidates, and to sort those that are kept."""
     kept = np.minimum(n_candidates, request.k or 16)
-    return n_candidates * pair_cost + _SORT_COST * kept * np.log2(kept + 1)
+    return n_candidates * pair_cost + VERIFYING.sort * kept * np.log2(kept + 1)
 
 
 def verify(
@@ -154,7 +153,7 @@ def verify(
     With ``screen``, those that a cheap bound rules out are dropped first. That does not pay if
     most of them will be kept.
     """
-    effort, pair_cost = np.zeros((pairs.n_queries, 3)), metric.pair_cost(points)
+    effort, pair_cost = np.zeros((pairs.n_queries, 3)), pair_steps(metric, points)
     effort[:, VERIFIED] = pairs.sizes
     effort[:, STEPS] = verify_steps(effort[:, VERIFIED], pair_cost, request)
     if screen:
@@ -163,7 +162,7 @@ def verify(
         lower, upper = bounds
         cuts = kth_values(pairs, upper, request.k)[pairs.queries] if request.k else request.radius
         pairs = pairs.where(lower <= cuts)
-        effort[:, STEPS] += pairs.sizes * (_SCREENED_COST * points.rows.mean_size)
+        effort[:, STEPS] += pairs.sizes * (VERIFYING.screened * points.rows.mean_size)
     # Very long rows are measured a few pairs at a time, to let Ctrl-C through.
     chunks = even_blocks(len(pairs.rows), min(3e8 / pair_cost, 2**16))
     if len(chunks) > 1:

@@ -14,6 +14,7 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.hashers import _codes
 from sklearn_lsh.hashers._adapter import as_ours, check_contract, check_suits, configure
 from sklearn_lsh.hashers._base import Hasher
+from sklearn_lsh.index._costs import HASHING
 from sklearn_lsh.index._interleaved_codes import STRIDE
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.theory._banding import any_of, tries_needed
@@ -66,7 +67,7 @@ class Coder:
         """Estimate the steps that hashing one row takes."""
         n_hashes = self.n_hashes if n_hashes is None else n_hashes
         per_entry, per_row = self._ours._costs(n_hashes)
-        return per_entry * rows.mean_size + per_row + n_hashes
+        return HASHING.scale * (per_entry * rows.mean_size + per_row + n_hashes)
 
     def blocks(self, rows: Rows) -> list[slice]:
         """Cut rows into blocks whose codes are small."""

@@ -11,7 +11,8 @@ from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs
 from sklearn_lsh._utils.rows import SparseRows, starts_of
 from sklearn_lsh.index._answers import Answers, Request, select
-from sklearn_lsh.index._base import SearchMethod
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._method import SearchMethod
 from sklearn_lsh.metrics._base import Points
 
 
@@ -70,6 +71,15 @@ class Distinct(NamedTuple):
         )
         copies = Pairs(starts_of(np.bincount(labels)), np.argsort(labels, kind="stable"))
         return cls(points if len(firsts) == len(points) else points[firsts], labels, copies)
+
+    def among(self, allowed: Allowed) -> tuple["Distinct", np.ndarray]:
+        """Keep the allowed copies. Also give each point's new number or -1, and a last -1."""
+        copies = allowed.sift(self.copies)
+        kept = np.flatnonzero(copies.sizes)
+        kept = kept[np.argsort(copies.rows[copies.starts[kept]])]
+        numbers = np.full(len(self.points) + 1, -1)
+        numbers[kept] = np.arange(len(kept))
+        return Distinct(self.points[kept], numbers[self.labels], copies.take(kept)[0]), numbers
 
     def expand(self, answers: Answers, request: Request) -> Answers:
         """Turn the answers among the distinct points into those among all rows."""

@@ -80,7 +80,7 @@ def train_centres(words: np.ndarray, runner: Runner) -> np.ndarray:
 
 
 class Cells(NamedTuple):
-    """Cell ``c`` holds ``rows[starts[c]:starts[c + 1]]``."""
+    """Cell ``c`` holds ``rows[starts[c]:starts[c + 1]]``. A row that is not allowed is -1."""
 
     #: The sketches of ``rows``, in bundles.
     words: np.ndarray
@@ -175,7 +175,7 @@ def _scan(
                     lane = simd.lowest_bit(near)
                     near &= near - 1
                     at, level = chosen * LANES + lane, scale[bits[lane]]
-                    if start <= at < end and level <= cut:
+                    if start <= at < end and level <= cut and cells.rows[at] >= 0:
                         rows[out + listed], levels[listed] = at, level
                         tally[level] += 1
                         listed, kept = listed + 1, kept + 1
@@ -191,7 +191,3 @@ def _scan(
         if out >= BUFFER:
             return query - first + 1
     return len(queries) - first
-
-
-#: The steps that comparing one bit of two sketches takes.
-BIT_COST = 1 / 250

@@ -1,6 +1,8 @@
 """One body of rows, searched a block of queries at a time: by a plan, or else exactly."""
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,11 +13,11 @@ from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, SparseRows, like, starts_of
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
-from sklearn_lsh.index._base import HashedMethod, SearchMethod
-from sklearn_lsh.index._crowded_tables import search_method
-from sklearn_lsh.index._lsh_tables import LSHTables
-from sklearn_lsh.index._methods import family_of, hashed_method
+from sklearn_lsh.index._collector import EVERY_ROW, Allowed
+from sklearn_lsh.index._method import ApproximateMethod, ExactMethod, SearchMethod
+from sklearn_lsh.index._methods import exact_methods, method_of
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.exact._brute_force import BruteForce
 from sklearn_lsh.metrics._base import Metric, Points
 
 _BLOCK_ENTRIES = 2**20
@@ -33,8 +35,7 @@ class Searchable:
     def __len__(self) -> int:
         raise NotImplementedError
 
-    @property
-    def main_method(self) -> SearchMethod | None:
+    def main_method(self, request: Request) -> SearchMethod | None:
         """What first searches most of the rows."""
         raise NotImplementedError
 
@@ -60,23 +61,23 @@ class Searchable:
         blocks = rows.blocks(_BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
         advice = "Lower n_neighbors, or pass fewer queries at a time."
         check_size(n_queries * request.k, MAX_PAIRS, "neighbours", advice)
-        method = self.main_method if request.k else None
-        if method and (order := method.schedule(rows, request, runner)) is not None:
+        method, chosen = self.main_method(request), list[Selection](blocks)
+        order = method.schedule(rows, request, runner) if method else None
+        if order is not None:
             if isinstance(rows, SparseRows):
                 starts = starts_of(rows.sizes[order])
                 blocks = weighted_blocks(starts, _BLOCK_ENTRIES, _BLOCK_ENTRIES / most)
-            parts = runner.map(answer, [order[block] for block in blocks], "Searching")
-            return Answers.stack(parts).take(np.argsort(order))
-        if request.k or n_queries * n_rows <= MAX_PAIRS:
-            return Answers.stack(runner.map(answer, blocks, "Searching"))
-
-        _refuse_early(answer, n_queries, min(most, 32))
+            chosen = [order[block] for block in blocks]
+        if not request.k and n_queries * n_rows > MAX_PAIRS:
+            _refuse_early(answer, n_queries, min(most, 32))
         parts, size = [], 0
-        for part in runner.stream(answer, blocks, "Searching", len(blocks)):
+        for part in runner.stream(answer, chosen, "Searching", len(chosen)):
             parts.append(part)
             size += len(part.distances)
             check_size(size, MAX_PAIRS, "pairs or more", _TOO_NEAR)
-        return Answers.stack(parts)
+        answers = Answers.stack(parts)
+        parts.clear()
+        return answers if order is None else answers.take(np.argsort(order))
 
 
 def _refuse_early(answer: Callable[[Selection], Answers], n_queries: int, step: int) -> None:
@@ -91,20 +92,62 @@ def _refuse_early(answer: Callable[[Selection], Answers], n_queries: int, step: 
 
 
 class ExactSearch:
-    """The exact method, built when it is first needed: a plan with tables may never need it."""
+    """The exact methods of some points. The lowest bid for a request is built when it is needed."""
 
     def __init__(self, metric: Metric, points: Points) -> None:
-        self.metric, self.points = metric, points
-        self._method: Once[SearchMethod] = Once()
+        self.metric, self.points, self.allowed = metric, points, EVERY_ROW
+        self._kinds: Once[dict[type[ExactMethod], Once[ExactMethod | bool]]] = Once()
+        self._ranked: dict[Request, Sequence[type[ExactMethod]]] = {}
+
+    def among(self, allowed: Allowed) -> "ExactSearch":
+        """Search only some rows, with the same structures."""
+        other = copy.copy(self)
+        other.allowed = allowed
+        return other
 
     @property
-    def method(self) -> SearchMethod:
-        """The method, which is the same whichever thread builds it."""
-        return self._method.get(lambda: family_of(self.metric).exact(self.metric, self.points))
+    def _built(self) -> dict[type[ExactMethod], Once[ExactMethod | bool]]:
+        return self._kinds.get(lambda: {k: Once() for k in exact_methods(self.metric, self.points)})
+
+    def _bid(self, kind: type[ExactMethod], request: Request) -> float:
+        building = kind.build_cost * self.points.rows.mean_size
+        return float(building + kind.bid(self.metric, self.points, request))
+
+    def bids(self, request: Request) -> dict[str, float]:
+        """Give each method's steps to index a row and to answer a query."""
+        kinds: list[type[ExactMethod]] = [*self._built, BruteForce]
+        return {kind.name: self._bid(kind, request) for kind in kinds}
+
+    def ranked(self, request: Request) -> Sequence[type[ExactMethod]]:
+        """List the methods that suit, the cheapest first."""
+        if len(kinds := list(self._built)) == 1:
+            return kinds
+        # Like requests share their bids, which take milliseconds.
+        like = Request(min(request.k, 1), float(f"{request.radius:.1g}"))
+        if like not in self._ranked:
+            self._ranked[like] = sorted(kinds, key=lambda kind: self._bid(kind, like))
+        return self._ranked[like]
+
+    def method(self, request: Request) -> ExactMethod:
+        """Give the method for a request, which is the same whichever thread builds it."""
+
+        def build(kind: type[ExactMethod]) -> ExactMethod | bool:
+            method = kind(self.metric, self.points)
+            return method.is_confirmed() and method
+
+        for kind in self.ranked(request):
+            may_serve = kind.filters or not self.allowed
+            if may_serve and (method := self._built[kind].get(partial(build, kind))):
+                return self.allowed.applied_to(method)
+        return BruteForce(self.metric, self.points).among(self.allowed)
+
+    def steps(self, queries: Points, request: Request) -> float:
+        """Give the mean work of a query like these."""
+        return self.method(request).steps(queries, request)
 
     def search(self, queries: Points, request: Request) -> Answers:
         """Answer one block of queries, each of which counts as a whole scan."""
-        answers = self.method.search(queries, request)
+        answers = self.method(request).search(queries, request)
         answers.effort[:, EXACT] = 1
         answers.effort[:, STEPS] = 0
         return answers
@@ -113,7 +156,7 @@ class ExactSearch:
 class Index(Searchable):
     """Answers requests. Nothing that a caller can see changes after it is made."""
 
-    def __init__(self, exact: ExactSearch, method: HashedMethod | None = None) -> None:
+    def __init__(self, exact: ExactSearch, method: ApproximateMethod | None = None) -> None:
         self.metric, self.points, self.layout = exact.metric, exact.points, exact.points.rows
         self.exact, self.method, self.plan = exact, method, method.plan if method else Plan()
 
@@ -123,41 +166,42 @@ class Index(Searchable):
     ) -> Self:
         """Index rows by a plan that is made already, from a checked cache if there is one."""
         exact = ExactSearch(metric, metric.prepare(rows, runner))
-        if (kind := hashed_method(plan)) is None:
+        if (kind := method_of(plan)) is None:
             return cls(exact)
         given = metric, exact.points, plan
         return cls(exact, kind(*given, *cached) if cached else kind.build(*given, runner))
 
     def __len__(self) -> int:
-        return len(self.points)
+        """The number of rows that can be neighbours."""
+        return len(self.exact.allowed.rows) if self.exact.allowed else len(self.points)
 
     def exactly(self) -> "Index":
         """The same rows, searched exactly."""
         return Index(self.exact)
 
-    @property
-    def main_method(self) -> SearchMethod:
-        return self.method or self.exact.method
+    def among(self, allowed: Allowed) -> "Index":
+        """Search only some rows, which keep their numbers."""
+        method = self.method.among(allowed) if self.method and self.method.filters else None
+        return Index(self.exact.among(allowed), method)
 
-    def search_block(self, queries: Points, request: Request, complete: bool = True) -> Answers:
-        """Answer a few queries. Unless ``complete``, tables give only what they found.
+    def main_method(self, request: Request) -> SearchMethod:
+        return self.method or self.exact.method(request)
 
-        The caller then applies their stopping rule, once it has the answers from all its rows.
-        """
-        if self.method is None or not (served := self.method.serves(queries, request)).any():
+    def search_block(self, queries: Points, request: Request, is_part: bool = False) -> Answers:
+        """Answer a few queries, exactly where the method does not serve them or falls short."""
+        method = self.method
+        if method is None or not (served := method.serves(queries, request)).any():
             return self.exact.search(queries, request)
         chosen = np.flatnonzero(served)
         own = queries if len(chosen) == len(served) else queries[chosen]
-        first = search_method(self.method, self.exact.search, own, request)
-        if request.k and (complete or not isinstance(self.method, LSHTables)):
-            served[chosen] = ~self.method.falls_short(own, first, request.k)
-        if served.all():
-            return first
-        left_over = np.flatnonzero(~served)
-        both = Answers.stack([first, self.exact.search(queries[left_over], request)])
-        source = np.empty(len(queries), dtype=np.int64)
-        source[chosen] = np.arange(len(chosen))
-        source[left_over] = len(chosen) + np.arange(len(left_over))
-        answers = both.take(source)
-        answers.effort[chosen] += first.effort * ~served[chosen, None]
-        return answers
+        answers = method.answer(own, request, self.exact.search)
+        if request.k and not (is_part and method.is_judged_as_a_whole):
+            served[chosen] = ~method.falls_short(own, answers, request.k)
+        if len(chosen) < len(served):
+            answers = Answers.none(len(served)).amended(chosen, answers)
+        left = np.flatnonzero(~served)
+        return (
+            answers.amended(left, self.exact.search(queries[left], request))
+            if len(left)
+            else answers
+        )

@@ -34,8 +34,6 @@ class Plan:
     k: int = 0
     #: In rising order of k. A request for more neighbours than the last is searched exactly.
     budgets: tuple[Budget, ...] = ()
-    #: How much less than their bound unread posting lists count for; 0 is exact.
-    slack: float = 0.0
 
     def budget(self, k: int) -> Budget | None:
         """Give the least budget that covers ``k`` neighbours. A radius, whose k is 0, has none."""

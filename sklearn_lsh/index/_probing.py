@@ -13,6 +13,7 @@ import numpy as np
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.parameters import check_real
+from sklearn_lsh._utils.rows import starts_of
 from sklearn_lsh._utils.state import confirm, require, stored_array
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._stopping_rule import HIDDEN, N_TRIALS
@@ -24,6 +25,7 @@ _MOST_NEIGHBOURS = 32
 #: The share of the allowed misses that the trial without a whole cell may have. Where rows come
 #: in large families it is the only trial that looks past them, and part of one may remain.
 _HIDDEN_CELL_SHARE = 0.7
+_THINNED = 0.7
 
 
 class Trial(NamedTuple):
@@ -53,6 +55,15 @@ class Alphas(NamedTuple):
 #: ``search(rows, k, hide_cell)`` finds the k nearest of some fitted rows in all cells, or in all
 #: but each one's own.
 Search = Callable[[np.ndarray, int, bool], Trial]
+
+
+def thinned_cells(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Mark the cells of which a mask, by blanking ``rows``, has taken well over its usual share.
+
+    A query there has lost its neighbourhood, and is unlike those that alpha was calibrated on.
+    """
+    counts = np.diff(starts_of(rows >= 0)[starts])
+    return counts < _THINNED * np.diff(starts) * counts.sum() / len(rows)
 
 
 def inverse_gaps(squares: np.ndarray) -> np.ndarray:

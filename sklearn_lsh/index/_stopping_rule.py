@@ -12,6 +12,7 @@ import numpy as np
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs
 from sklearn_lsh.index._answers import STEPS, VERIFIED, Answers, Request, kth_values, merge, verify
+from sklearn_lsh.index._costs import VERIFYING
 from sklearn_lsh.metrics._base import Metric, Points
 
 #: The fitted rows that stand in for queries, and how many of each one's nearest rows are hidden
@@ -20,8 +21,13 @@ N_TRIALS, HIDDEN = 128, 16
 #: The share of the allowed misses that a filter on bits may cause for a row at the k-th distance.
 #: Most neighbours are nearer, and it misses far fewer of those.
 _BIT_SHARE = 0.5
-#: The steps of bounding a pair, as a share of those of measuring it.
-_SCREEN_COST = 0.25
+#: A plan must reach the recall with this many standard errors of the sample to spare.
+_MARGIN = 1.5
+
+
+def reaches(recalls: np.ndarray, target: float) -> bool:
+    """Tell whether the recalls of sampled queries are safely at the target."""
+    return bool(recalls.mean() - _MARGIN * recalls.std() / np.sqrt(len(recalls)) >= target)
 
 
 def bit_recall(recall: float) -> float:
@@ -85,7 +91,7 @@ class Shortlist:
         if (bounds := self.metric.screen(self.queries, self.points, pairs)) is None:
             self._measure(pairs)
             return None
-        self.steps[:] += pairs.sizes * _SCREEN_COST * self.metric.pair_cost(self.points)
+        self.steps[:] += pairs.sizes * VERIFYING.screen_share * self.metric.pair_cost(self.points)
         self._best.effort[:, VERIFIED] += pairs.sizes
         order = np.argsort(np.append(self._waiting.queries, pairs.queries), kind="stable")
         rows = np.append(self._waiting.rows, pairs.rows)[order]

@@ -4,6 +4,7 @@ import contextlib
 import copy
 from typing import Any
 
+from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
@@ -17,6 +18,7 @@ from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import effective_metric, get_metric
 from sklearn_lsh.neighbors._segments import Collection
 from sklearn_lsh.neighbors._stored import collection_state, read_collection
+from sklearn_lsh.planning._explanation import explain
 from sklearn_lsh.planning._parameters import SearchParameters
 
 
@@ -64,6 +66,39 @@ class GrowingEstimator(SearchEstimator):
         self._fitted_with = {name: getattr(self, name) for name in self._lasting}
         self._fitted_with["metric_params"] = copy.deepcopy(self.metric_params)
         self._keep(Collection.build(metric, rows, parameters, seed, Runner.of(self)))
+
+    def explain(self) -> Bunch:
+        """Tell how the rows are searched, and what each method would cost.
+
+        The methods bid again for the fitted rows, which takes up to a few seconds. A plan need not
+        be the lowest bid: small data get the exact search at once, and so do those on which an
+        approximate method does not win clearly once it is built.
+
+        Returns
+        -------
+        :class:`~sklearn.utils.Bunch`
+            It prints as a short table, whose words may change between releases. ``method`` answers
+            queries, and ``graph_method`` finds the neighbours of all the fitted rows. ``bids`` maps
+            each method that was considered to its estimated steps, of about a nanosecond, to index
+            one row and to answer one query.
+
+        Examples
+        --------
+        >>> from sklearn_lsh import LSHNeighbors
+        >>> LSHNeighbors(1, metric="cosine").fit([[1, 0], [1, 1]]).explain().method
+        'Brute-force inner products'
+        """
+        collection, runner = self._fitted(), Runner.of(self).quiet
+        index = max(collection.indexes(runner), key=len, default=None)
+        goal = self._parameters_for(collection.metric)
+        return explain(index, goal, self._graph_recall(), collection.seed, runner)
+
+    def _parameters_for(self, metric: Metric) -> SearchParameters:
+        raise NotImplementedError
+
+    def _graph_recall(self) -> float | None:
+        """Give the recall at which the graph of all rows may be built as a whole, if it may."""
+        return None
 
     def _fitted_metric_name(self) -> Any:
         return self._fitted_with["metric"]

@@ -34,8 +34,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     """Find nearest neighbours at a recall that you name, with exact distances.
 
     This is approximate nearest-neighbour search by locality-sensitive hashing. ``fit`` chooses,
-    by counted work, among LSH tables, an inverted file (IVF) of binary codes, an inverted index
-    and an exact search. Each query then searches until its own k-th distance allows it to stop.
+    by counted work, among LSH tables, an inverted file (IVF) of binary codes and several exact
+    searches. Each query then searches until its own k-th distance allows it to stop.
     Every candidate is verified, so a reported distance is never an estimate. Neighbours come
     sorted by distance, and ties go to the lower index.
 
@@ -89,9 +89,8 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
     Attributes
     ----------
     algorithm_ : str
-        ``"tables"``, ``"sketch"``, ``"inverted"`` (the rarest posting lists) or ``"exact"``.
-        This is how queries are answered. The graph of all rows may be built another way, at
-        ``recall``; see :meth:`fit_transform`.
+        ``"tables"``, ``"sketch"`` or ``"exact"``. This is how queries are answered. The graph of
+        all rows may be built another way, at ``recall``; :meth:`explain` names both methods.
     K_, L_ : int or None
         The shape of the tables, if there are any.
     hasher_ : estimator or None
@@ -523,11 +522,14 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, GrowingEst
 
     def _search_own(self, request: Request, exactly: bool = False) -> Answers:
         """Search for the fitted rows, each of which finds itself."""
+        runner = Runner.of(self)
+        return search(self._collection, None, request, runner, exactly, self._graph_recall())
+
+    def _graph_recall(self) -> float | None:
         collection, now = self._collection, self._parameters_now()
         is_default = now.hasher is None or getattr(now.hasher, "_is_centered", False)
         is_free = now.algorithm == "auto" and is_default and not collection.is_fixed
-        recall = max(now.recall, collection.plan.recall or 0) if is_free else None
-        return search(collection, None, request, Runner.of(self), exactly, recall)
+        return max(now.recall, collection.plan.recall or 0) if is_free else None
 
     def _graph(self, X: Any, request: Request, mode: str) -> Any:
         check_option("mode", mode, GRAPH_MODES)

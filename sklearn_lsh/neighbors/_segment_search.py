@@ -1,104 +1,43 @@
-"""One answer from all the segments of a collection, without the removed rows."""
-
-from dataclasses import dataclass, replace
+"""One answer from all the segments of a collection, among the rows that are allowed."""
 
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
-from sklearn_lsh._utils.pairs import Pairs, is_among
+from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import Rows
-from sklearn_lsh.index._answers import EXACT, Answers, Request, merge
-from sklearn_lsh.index._base import SearchMethod
+from sklearn_lsh.index._answers import Answers, Request, merge
 from sklearn_lsh.index._index import Index, Searchable
-from sklearn_lsh.index._lsh_tables import LSHTables
+from sklearn_lsh.index._method import SearchMethod
+from sklearn_lsh.index._parts import Part, short_queries
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.graph._draft import suits_graph
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._segments import Collection
-from sklearn_lsh.planning._graph import own_neighbours, suits_graph
-
-
-@dataclass
-class _Part:
-    """The index of one segment, and how its rows are numbered."""
-
-    index: Index
-    start: int
-    #: The place of each indexed row in the segment, or None if no row is skipped.
-    numbers: np.ndarray | None
-    #: The removed rows of the whole collection, and how many of them this index holds.
-    removed: np.ndarray
-    n_dead: int
-
-    def search(self, queries: Points, request: Request) -> Answers:
-        """Give the live rows that a request asks for, or as many as are candidates."""
-        spare = 0
-        if request.k and self.n_dead:
-            expected = request.k * self.n_dead / (len(self.index) - self.n_dead + 1)
-            spare = int(expected + 2 * np.sqrt(expected)) + 1
-        return self._fetch(queries, request, spare)
-
-    def _renumber(self, pairs: Pairs) -> Pairs:
-        rows = pairs.rows if self.numbers is None else self.numbers[pairs.rows]
-        return Pairs(pairs.starts, rows + self.start)
-
-    def _fetch(self, queries: Points, request: Request, spare: int) -> Answers:
-        """Ask for ``spare`` more than k, and for more again where too many were removed."""
-        most = min(request.k + self.n_dead, len(self.index))
-        k = min(request.k + spare, most) if request.k else 0
-        found = self.index.search_block(queries, Request(k, request.radius), complete=False)
-        answers = found._replace(pairs=self._renumber(found.pairs))
-        if not self.n_dead:
-            return answers
-        answers = answers.where(~is_among(answers.pairs.rows, self.removed))
-        short = np.flatnonzero((answers.pairs.sizes < request.k) & (found.pairs.sizes == k))
-        if k == most or not len(short):
-            return answers
-        return answers.amended(short, self._fetch(queries[short], request, 4 * k))
-
-
-def _search_parts(parts: list[_Part], queries: Points, request: Request) -> Answers:
-    if not parts:
-        return Answers.none(len(queries))
-    found = [part.search(queries, request) for part in parts]
-    answers = merge(found, request)
-    was_exact = [np.minimum(each.effort[:, EXACT], 1) for each in found]
-    answers.effort[:, EXACT] = np.average(was_exact, 0, [len(part.index) for part in parts])
-    # Most segments hold nothing near a query, so tables are judged on the answer from all.
-    tables = [part.index.method for part in parts if isinstance(part.index.method, LSHTables)]
-    if not (tables and request.k):
-        return answers
-    is_short = tables[0].falls_short(queries, answers, request.k) & (answers.effort[:, EXACT] < 1)
-    if not len(short := np.flatnonzero(is_short)):
-        return answers
-    exact = [replace(part, index=part.index.exactly()) for part in parts]
-    return answers.amended(short, _search_parts(exact, queries[short], request))
+from sklearn_lsh.planning._planner import own_neighbours
 
 
 class _Whole(Searchable):
     """The segments of a collection, searched as one."""
 
-    def __init__(self, collection: Collection, runner: Runner, exactly: bool) -> None:
+    def __init__(self, collection: Collection, parts: list[Part]) -> None:
         self.metric, self.layout = collection.metric, collection.layout
-        self._n_live, self._parts = collection.n_live, []
-        for segment, start in zip(collection.segments, collection.starts, strict=False):
-            if not segment.n_indexed:
-                continue
-            index = segment.index(runner).exactly() if exactly else segment.index(runner)
-            numbers = segment.numbers if len(segment.skipped) else None
-            low, high = collection.removed.searchsorted([start, start + segment.size])
-            n_dead = int(high - low) - len(segment.skipped)
-            self._parts.append(_Part(index, start, numbers, collection.removed, n_dead))
+        self._plan, self._parts = collection.plan, parts
 
-    @property
-    def main_method(self) -> SearchMethod | None:
-        largest = max((part.index for part in self._parts), key=len, default=None)
-        return None if largest is None else largest.main_method
+    def main_method(self, request: Request) -> SearchMethod | None:
+        return max(self._parts, key=len).main_method(request) if self._parts else None
 
     def __len__(self) -> int:
-        return self._n_live
+        return sum(map(len, self._parts))
 
     def search_block(self, queries: Points, request: Request) -> Answers:
-        return _search_parts(self._parts, queries, request)
+        if not self._parts:
+            return Answers.none(len(queries))
+        answers = merge([part.search_block(queries, request) for part in self._parts], request)
+        short = short_queries(self._plan, self.metric, queries.rows, answers, request.k)
+        if not len(short):
+            return answers
+        again = [part.exactly().search_block(queries[short], request) for part in self._parts]
+        return answers.amended(short, merge(again, request))
 
 
 def _graph_of_segments(
@@ -144,7 +83,8 @@ def search(
                 return graph
         index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)
-    whole = _Whole(collection, runner, exactly)
+    parts = collection.parts(runner)
+    whole = _Whole(collection, [part.exactly() for part in parts] if exactly else parts)
     if queries is None:
         queries = collection.rows()
         if graph_recall and not exactly:

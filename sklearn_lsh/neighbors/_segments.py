@@ -17,9 +17,11 @@ from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.limits import MAX_TABLE_ENTRIES, check_size
 from sklearn_lsh._utils.pairs import NO_ROWS, is_among
 from sklearn_lsh._utils.rows import Rows, stack_rows
+from sklearn_lsh.index._costs import pair_steps
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._lsh_tables import MAX_ROWS
+from sklearn_lsh.index._parts import Part
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.tables._buckets import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import build_index
@@ -48,6 +50,7 @@ class Segment:
 
     #: The checked arrays of stored tables or sketches.
     _cached: tuple | None = None
+    _thinned: tuple[np.ndarray, Part | None] = NO_ROWS, None
 
     def __init__(
         self,
@@ -91,6 +94,18 @@ class Segment:
         """Give the index, of which there is one only if ``n_indexed`` is above 0."""
         return self._index.get(lambda: self._build(runner))
 
+    def part(self, first: int, gone: np.ndarray, runner: Runner) -> Part | None:
+        """Give the index without some rows, or None if that leaves none. The last is kept."""
+        whole = Part(self.index(runner), first, numbers=self.numbers if len(self.skipped) else None)
+        if len(gone) <= len(self.skipped):
+            return whole
+        before, part = self._thinned
+        if not np.array_equal(before, gone):
+            marks = np.ones(self.size, dtype=bool)
+            marks[gone] = False
+            self._thinned = _, part = gone, whole.among(marks)
+        return None if part is None else replace(part, first=first)
+
     def _build(self, runner: Runner) -> Index:
         rows = self.rows[self.numbers] if len(self.skipped) else self.rows
         return Index.build(self.metric, rows, self.plan, runner, self._cached)
@@ -125,6 +140,11 @@ def _pieces(segments: Iterable[Segment]) -> Iterator[Rows]:
     return (piece for segment in segments for piece in segment.pieces)
 
 
+def _with_shares(found: Iterable[Part | None]) -> list[Part]:
+    parts = [part for part in found if part is not None]
+    return [replace(part, share=len(part) / sum(map(len, parts))) for part in parts]
+
+
 def _should_join(earlier: Segment, later: Segment, is_first: bool) -> bool:
     # The first segment is the dearest to build, and a new plan will soon replace it anyway.
     ratio = 1 / _GROWTH if is_first else _JOIN_RATIO
@@ -143,6 +163,7 @@ class Collection:
     segments: tuple[Segment, ...]
     #: The removed rows, sorted.
     removed: np.ndarray = field(default_factory=lambda: NO_ROWS)
+    _parts: Once[list[Part]] = field(default_factory=Once, init=False)
 
     @classmethod
     def build(
@@ -295,8 +316,24 @@ class Collection:
 
     def scan_cost(self) -> float:
         """Count the steps of verifying every live row."""
-        costs = [self.metric.pair_cost(index.points) for index in self.indexes()]
+        costs = [pair_steps(self.metric, index.points) for index in self.indexes()]
         return self.n_live * costs[0] if costs else 1.0
+
+    def parts(self, runner: Runner, allowed: np.ndarray | None = None) -> list[Part]:
+        """Give the segments to search: for the live rows, or for those of them in a mask."""
+        if allowed is None:
+            return self._parts.get(lambda: _with_shares(self._live_parts(runner)))
+        marks = allowed.copy()
+        marks[self.removed] = False
+        whole = (segment.part(start, NO_ROWS, runner) for segment, start in self._indexed())
+        return _with_shares(part.among(marks[part.first :]) for part in whole if part is not None)
+
+    def _live_parts(self, runner: Runner) -> Iterator[Part | None]:
+        for segment, start in self._indexed():
+            yield segment.part(start, _within(self.removed, start, segment.size), runner)
+
+    def _indexed(self) -> list[tuple[Segment, int]]:
+        return [own for own in zip(self.segments, self.starts, strict=False) if own[0].n_indexed]
 
     def indexes(self, runner: Runner = SERIAL) -> list[Index]:
         """Give the index of each segment that has one."""

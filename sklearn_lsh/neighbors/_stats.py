@@ -14,9 +14,9 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.limits import MAX_PAIRS
 from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh.index._answers import EXACT, STEPS, VERIFIED, Answers, Request
-from sklearn_lsh.index._crowded_tables import TIE, block_size, post_filter
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._lsh_tables import LSHTables
+from sklearn_lsh.index.tables._saturated import TIE, block_size, post_filter
+from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.neighbors._segments import Collection
 

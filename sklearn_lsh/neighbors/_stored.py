@@ -16,10 +16,10 @@ from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, column_dtype, f
 from sklearn_lsh._utils.state import MappedArray, confirm, fields_of, require, stored_array
 from sklearn_lsh._utils.validation import Domain, as_rows
 from sklearn_lsh.index._coder import Coder, check_hasher
-from sklearn_lsh.index._lsh_tables import MAX_ROWS
-from sklearn_lsh.index._methods import hashed_method
-from sklearn_lsh.index._norm_ranging import NormRanging
+from sklearn_lsh.index._methods import APPROXIMATE, algorithms, method_of
 from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Budget, Plan
+from sklearn_lsh.index.norm_ranging._search import NormRanging
+from sklearn_lsh.index.tables._buckets import MAX_ROWS
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.neighbors._segments import Collection, Segment, plan_for
 
@@ -65,19 +65,21 @@ def _plan_state(plan: Plan) -> dict[str, Any]:
 
 
 def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:
+    state = {name: value for name, value in state.items() if name != "slack"}
+    if state["algorithm"] == "inverted":  # It left posting lists unread, which saved too little.
+        return Plan()
     coder = None if state["coder"] is None else Coder(**state["coder"])
     budgets = tuple(Budget(budget["k"], budget["count"]) for budget in state["budgets"])
     plan = dataclasses.replace(Plan(**state), coder=coder, budgets=budgets)
     check_integer("k", plan.k, 0)
-    check_option("algorithm", plan.algorithm, ("tables", "sketch", "inverted", "exact"))
-    check_real("slack", plan.slack, 0, 16)
+    check_option("algorithm", plan.algorithm, algorithms())
     check_flag("filtered", plan.filtered)
     for budget in budgets:
         check_integer("k", budget.k)
         check_integer("count", budget.count, 1, 2 * MAX_ROWS)
     if plan.recall is not None or plan.algorithm == "sketch" or plan.filtered:
         check_real("recall", plan.recall, 0, 1, "(]")
-    is_hashed = plan.algorithm in ("tables", "sketch")
+    is_hashed = any(kind.is_hashed for kind in APPROXIMATE if kind.algorithm == plan.algorithm)
     require((coder is not None) == is_hashed, "the plan and its hasher disagree")
     if coder is not None:
         _check_coder(coder, metric, n_features)
@@ -93,7 +95,7 @@ def _from_format_1(plan: Plan) -> Plan:
     """Every plan for k neighbours had budgets, and expected the recall of its own sample."""
     if not plan.budgets or plan.coder is None:
         return plan
-    kept = plan.budgets if hashed_method(plan) is NormRanging else ()
+    kept = plan.budgets if method_of(plan) is NormRanging else ()
     expected = min(plan.expected_recall, plan.recall or 1.0)
     return dataclasses.replace(plan, k=plan.budgets[0].k, budgets=kept, expected_recall=expected)
 
@@ -167,7 +169,7 @@ class _StoredSegment(Segment):
         super().__init__(metric, plan, [rows], len(rows), skipped)
         self._arrays, self._checked = list(state["rows"].values()), Once[bool]()
         self._cache = state["cache"] or {}
-        if kind := hashed_method(plan):
+        if kind := method_of(plan):
             self._cached = kind.read_cache(self._cache, plan, self.n_indexed)
         if not any(isinstance(array, MappedArray) for array in self._arrays):
             self._checked.get(self._check)

@@ -6,9 +6,10 @@ from typing import Any
 from sklearn_lsh._utils.parameters import check_integer, check_option, check_real, is_auto
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._coder import check_hasher
-from sklearn_lsh.index._methods import family_of
+from sklearn_lsh.index._methods import algorithms
 from sklearn_lsh.index._plan import MAX_TABLE_HASHES
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.planning._default_hashers import default_hashers
 
 #: What a graph of neighbours can store.
 GRAPH_MODES = ("distance", "connectivity")
@@ -27,24 +28,27 @@ class SearchParameters:
     #: Whether the fitted rows are the queries, of which only those that collide look up.
     is_self_join: bool = False
 
+    @property
+    def may_be_exact(self) -> bool:
+        """Whether the exact search may bid: the user asked for no kind of hashing."""
+        return self.algorithm == "auto" and self.hasher is None
+
     @classmethod
     def of(cls, estimator: Any, request: Request, metric: Metric) -> "SearchParameters":
         """Read an estimator's parameters, and refuse those that contradict each other."""
         recall = check_real("recall", estimator.recall, 0, 1, "(]")
-        options = ("auto", "tables", "sketch", "exact")
-        algorithm = check_option("algorithm", estimator.algorithm, options)
+        algorithm = check_option("algorithm", estimator.algorithm, ("auto", *algorithms()))
         K, L = (
             None if is_auto(name, value) else check_integer(name, value, 1, MAX_TABLE_HASHES)
             for name, value in (("K", estimator.K), ("L", estimator.L))
         )
         hasher = getattr(estimator, "hasher", None)
-        if family_of(metric).for_tables is None:
-            if K or L or hasher is not None or algorithm not in ("auto", "exact"):
-                raise ValueError(
-                    f"No hash suits metric={estimator.metric!r}, which is always searched exactly. "
-                    "Leave algorithm, hasher, K and L at their defaults."
-                )
-            algorithm = "exact"
+        is_hashed = K or L or hasher is not None or algorithm in ("tables", "sketch")
+        if is_hashed and default_hashers(metric) is None:
+            raise ValueError(
+                f"No hash suits metric={estimator.metric!r}, which is always searched exactly. "
+                "Leave algorithm, hasher, K and L at their defaults."
+            )
         if hasher is not None:
             check_hasher(hasher, metric, estimator.metric)
         if K and L and K * L > MAX_TABLE_HASHES:

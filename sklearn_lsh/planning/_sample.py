@@ -11,17 +11,18 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows, derive_seed
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
-from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._coder import Coder
+from sklearn_lsh.index._costs import pair_steps
 from sklearn_lsh.index._index import ExactSearch, Index
+from sklearn_lsh.index._method import ApproximateMethod
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._pairwise import all_distances
+from sklearn_lsh.planning._default_hashers import default_hashers
+from sklearn_lsh.planning._parameters import SearchParameters
 
 #: The queries have about this many requested neighbours in all, and are 128 to 256.
 _N_NEIGHBOURS = 2560
 _N_RANDOM = 1024
-#: A plan must reach the recall with this many standard errors of the sample to spare.
-_MARGIN = 1.5
 #: Of more neighbours than this, evenly spaced ones stand for the rest.
 _MOST_KEPT = 32
 #: At most so many copies of a query are looked past.
@@ -30,18 +31,16 @@ _MOST_COPIES = 1024
 _FIRST_TRIALS, _MOST_TRIAL_STEPS = 16, 5e7
 
 
-def reaches(recalls: np.ndarray, target: float) -> bool:
-    """Tell whether the recalls of sampled queries are safely at the target."""
-    return bool(recalls.mean() - _MARGIN * recalls.std() / np.sqrt(len(recalls)) >= target)
-
-
 class Sample:
     """Queries, their true neighbours (their copies left out), and random other rows."""
 
-    def __init__(self, exact: ExactSearch, request: Request, seed: int, runner: Runner) -> None:
-        self.exact, self.request, self.seed, self.runner = exact, request, seed, runner
+    def __init__(
+        self, exact: ExactSearch, goal: SearchParameters, seed: int, runner: Runner
+    ) -> None:
+        self.exact, self.goal, self.seed, self.runner = exact, goal, seed, runner
+        self.request = request = goal.request
         self.metric, self.points, self.n_rows = exact.metric, exact.points, len(exact.points)
-        self.pair_cost = self.metric.pair_cost(self.points)
+        self.pair_cost = pair_steps(self.metric, self.points)
         # Few enough that hashing them is cheap next to hashing all rows.
         n_random = min(max(self.n_rows // 32, 256), _N_RANDOM)
         n_queries = min(max(_N_NEIGHBOURS // (request.k or 1), 128), 256)
@@ -106,24 +105,34 @@ class Sample:
         request, few = self._capped, self.points[self.own_rows[::4]]
         is_needed = request.k and not isinstance(self.points.rows, DenseRows)
         if is_needed or self.n_rows <= max(2**13, 64 * request.k):
-            return _mean_steps(partial(self.exact.method.steps, request=request), few)
+            return _mean_steps(partial(self.exact.steps, request=request), few)
         # The whole exact search may never be needed, so two parts of it give a straight line.
         others = np.delete(np.arange(self.n_rows), self.own_rows)
         part = others[:: max(self.n_rows // 2**14, 8)]
         less, more = (
             _mean_steps(
-                partial(ExactSearch(self.metric, self.points[rows]).method.steps, request=request),
+                partial(ExactSearch(self.metric, self.points[rows]).steps, request=request),
                 few,
             )
             for rows in (part[::4], part)
         )
         return more + max(more - less, 0) * (self.n_rows / len(part) - 1) * 4 / 3
 
+    @cached_property
+    def exact_build_cost(self) -> float:
+        """The steps to index a row for the exact search."""
+        return self.exact.ranked(self.request)[0].build_cost * self.points.rows.mean_size
+
+    @property
+    def exact_cost(self) -> float:
+        """The bid of the exact search, from trial queries."""
+        return self.exact_build_cost + self.exact_steps
+
     @property
     def _capped(self) -> Request:
         return self.request._replace(k=min(self.request.k, self.n_rows))
 
-    def steps_of(self, method: HashedMethod) -> float:
+    def steps_of(self, method: ApproximateMethod) -> float:
         """Count the steps of trial queries, of which some may end in the exact search."""
 
         def steps(queries: Points) -> float:
@@ -147,6 +156,12 @@ class Sample:
     def recalls(self, found: np.ndarray) -> np.ndarray:
         """Give each query's recall, from a mark on each of its true neighbours."""
         return (found | self.is_free).mean(axis=1)
+
+    def hasher(self, algorithm: str) -> Any:
+        """Give the user's hasher, or else the default for "tables" or a "sketch", or None."""
+        if self.goal.hasher is not None or not (defaults := default_hashers(self.metric)):
+            return self.goal.hasher
+        return getattr(defaults, algorithm)()
 
     def coder(self, template: Any, n_hashes: int) -> Coder:
         """Fit a hasher to all the rows."""

@@ -23,10 +23,10 @@ def dedupe(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def in_parts(monkeypatch):
     """Make a small corpus go the way of a large one: tables, many batches, files on disk."""
+    monkeypatch.setattr("sklearn_lsh._utils.threads.MOST_BYTES", 20_000)
     for name, value in {
         "_near_duplicates._FEW_ROWS": 10,
         "_near_duplicates.MOST_BYTES": 500,
-        "_pipeline.MOST_BYTES": 20_000,
         "_candidates._GROUP_ENTRIES": 5000,
         "_containment._INDEXED_ENTRIES": 200,
         "_report._BLOCK": 7,

@@ -20,7 +20,7 @@ from sklearn_lsh.dask import DaskDeduplicator, _deduplicator, _large_buckets
 from sklearn_lsh.dask._partitions import Reader
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import ExactSearch
-from sklearn_lsh.planning._choose_k_l import plan_corpus_tables
+from sklearn_lsh.index.tables._draft import plan_corpus_tables
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._sample import Sample
 from tests.dask.corpora import (
@@ -173,8 +173,8 @@ def test_keys_grow_with_the_corpus():
     metric = (estimator := Deduplicator())._metric()
     parameters = SearchParameters.of(estimator, Request(radius=0.2), metric)
     points = metric.prepare(Reader(metric.domain, None).rows(SETS))
-    sample = Sample(ExactSearch(metric, points), parameters.request, 0, Runner())
-    small, large = (plan_corpus_tables(sample, parameters, n_rows) for n_rows in (1e3, 1e9))
+    sample = Sample(ExactSearch(metric, points), parameters, 0, Runner())
+    small, large = (plan_corpus_tables(sample, n_rows) for n_rows in (1e3, 1e9))
     assert small.K < large.K
     assert min(small.expected_recall, large.expected_recall) >= 0.99
 

@@ -10,7 +10,9 @@ from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows
-from sklearn_lsh.index.exact._hamming import BitmapScan, HammingSearch
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index._index import ExactSearch
+from sklearn_lsh.index.exact._hamming import BitmapScan
 from sklearn_lsh.metrics._byte_fingerprints import byte_fingerprints
 from sklearn_lsh.metrics._hamming import DenseHamming, Hamming
 
@@ -69,7 +71,7 @@ def test_queries_of_another_type_or_layout():
 
 def test_rare_agreements_and_rare_values_are_searched_as_sets():
     def chosen(X):
-        return HammingSearch(Hamming(), Hamming().prepare(DenseRows(X))).chosen
+        return ExactSearch(Hamming(), Hamming().prepare(DenseRows(X))).method(Request(1))
 
     assert isinstance(chosen(codes(2000, 64, VALUES["hashes"]())), BitmapScan)
     assert isinstance(chosen(codes(2000, 64, VALUES["bits"]())), BitmapScan)

@@ -10,8 +10,8 @@ from sklearn.neighbors import NearestNeighbors
 
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh.index._answers import VERIFIED, Request
+from sklearn_lsh.index._index import ExactSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
-from sklearn_lsh.index.exact._lists_or_scan import ListsOrScan
 from sklearn_lsh.index.exact.l2_prefix._scoring import LONGEST
 from sklearn_lsh.index.exact.l2_prefix._search import L2PrefixSearch
 from sklearn_lsh.index.exact.l2_prefix._suffix_lists import BUNDLE
@@ -34,7 +34,7 @@ def names(n_rows, size=9, width=8000):
 
 
 def chosen(metric, X):
-    return type(ListsOrScan(InnerProductSearch)(metric, prepared(metric, X)))
+    return type(ExactSearch(metric, prepared(metric, X)).method(Request(1)))
 
 
 @pytest.mark.parametrize(

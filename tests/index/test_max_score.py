@@ -2,17 +2,12 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.spatial.distance import cdist
-from sklearn.feature_extraction.text import TfidfTransformer
 
 from sklearn_lsh import LSHNeighbors
-from sklearn_lsh._utils.blocks import SERIAL
-from sklearn_lsh._utils.validation import as_rows
-from sklearn_lsh.index._answers import STEPS, VERIFIED, Request
-from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index._answers import VERIFIED, Request
 from sklearn_lsh.index.exact.max_score._blocked_lists import TILE
 from sklearn_lsh.index.exact.max_score._search import MaxScoreSearch
 from sklearn_lsh.metrics._divergences import Hellinger, JensenShannon, Triangular
@@ -77,7 +72,7 @@ def test_lengths_that_cannot_be_squared():
 def test_the_estimator_agrees_with_scipy(metric):
     X = documents(14_000, width=300, mean_size=12)
     X = X[np.diff(X.indptr) > 0]
-    assert MaxScoreSearch.beats_scan(Cosine(), prepared(Cosine(), X))
+    assert MaxScoreSearch.suits(Cosine(), prepared(Cosine(), X))
     found, _ = LSHNeighbors(7, metric=metric, recall=1.0).fit(X).kneighbors(X[:40])
     true = np.sort(cdist(X[:40].toarray(), X.toarray(), metric))[:, :7]
     assert_allclose(found, true, atol=1e-12)
@@ -92,21 +87,3 @@ def test_a_query_that_shares_nothing_verifies_only_the_first_rows():
     answers = search.search(prepared(Cosine(), unseen), Request(4))
     assert answers.pairs.rows.tolist() == [0, 1, 2, 3]
     assert answers.effort[0, VERIFIED] == 4
-
-
-def test_slack_trades_recall_for_work_and_ignores_the_batch():
-    words = np.random.default_rng(0).zipf(1.3, (7 * TILE, 20)).ravel() % 30_000
-    counts = sparse.csr_matrix((np.ones(len(words)), (np.arange(len(words)) // 20, words)))
-    metric, X = Cosine(), TfidfTransformer().fit_transform(counts)
-    rows, queries = as_rows(X[200:], metric.domain), prepared(metric, X[:200])
-    found = {}
-    for slack in (0.0, 0.5, 4.0):
-        index = Index.build(metric, rows, Plan("inverted", 0.9, slack=slack), SERIAL)
-        found[slack] = index.search(queries, Request(10))
-    kth = found[0.0].distances.reshape(-1, 10)[:, -1:]
-    recalls = [(each.distances.reshape(-1, 10) <= kth).mean() for each in found.values()]
-    steps = [each.effort[:, STEPS].sum() for each in found.values()]
-    assert recalls[1] > 0.95 and recalls[1] > recalls[2] > 0.8
-    assert steps[0] > steps[1] > steps[2]
-    alone = index.search(queries[slice(150, 153)], Request(10))
-    assert_array_equal(alone.pairs.rows, found[4.0].pairs.rows[1500:1530])

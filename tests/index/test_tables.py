@@ -4,7 +4,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._lsh_tables import Tables, table_entries, table_keys
+from sklearn_lsh.index.tables._buckets import Tables, table_entries, table_keys
 
 
 # The last case has more candidates than one buffer holds.

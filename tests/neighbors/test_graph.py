@@ -9,9 +9,10 @@ from scipy.spatial.distance import cdist
 
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh.index.graph import _draft as _graph
 from sklearn_lsh.index.graph._quantised import Quantiser
-from sklearn_lsh.planning import _graph
-from sklearn_lsh.planning._graph_sample import GraphSample
+from sklearn_lsh.index.graph._sample import GraphSample
+from sklearn_lsh.planning._planner import own_neighbours
 
 N_ROWS = 4000
 #: The rows that are checked.
@@ -192,7 +193,7 @@ def test_the_sample_knows_the_true_neighbours_whatever_the_codes(shape, dtype):
 def test_a_cheaper_index_is_left_to_search(monkeypatch):
     index = LSHNeighbors(random_state=0).fit(sets())._collection.segments[0].index()
     monkeypatch.setattr(_graph, "_query_steps", lambda *_: 500.0)
-    assert _graph.own_neighbours(index, 11, 0.95, 0, SERIAL) is None
+    assert own_neighbours(index, 11, 0.95, 0, SERIAL) is None
 
 
 def test_the_index_finishes_what_the_graph_cannot(monkeypatch, built):

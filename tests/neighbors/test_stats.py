@@ -6,9 +6,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_lsh import LSHNeighbors, SparseHashTransformer
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh.index._bucket_unions import BucketUnions
-from sklearn_lsh.index._crowded_tables import post_filter
-from sklearn_lsh.index._lsh_tables import LSHTables, table_entries
+from sklearn_lsh.index.tables._bucket_unions import BucketUnions
+from sklearn_lsh.index.tables._buckets import table_entries
+from sklearn_lsh.index.tables._saturated import post_filter
+from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.neighbors._stats import compare_with_exact
 
 RNG = np.random.default_rng(0)
@@ -28,7 +29,7 @@ CASES = [
 
 @pytest.fixture(autouse=True)
 def _verify_every_candidate(monkeypatch):
-    monkeypatch.setattr("sklearn_lsh.index._crowded_tables._CROWDED_ROWS", np.inf)
+    monkeypatch.setattr("sklearn_lsh.index.tables._saturated._SATURATED_ROWS", np.inf)
 
 
 def by_searching(index, queries, weights):
@@ -71,7 +72,7 @@ def test_crowded_tables_answer_alike_after_removals(monkeypatch):
     index = LSHNeighbors(metric="hamming", K=1, L=2, random_state=0).fit(VALUES[:500])
     index.partial_fit(VALUES[500:600]).remove(np.arange(0, 600, 20))
     wanted = index.kneighbors(VALUES)
-    monkeypatch.setattr("sklearn_lsh.index._crowded_tables._CROWDED_ROWS", 0)
+    monkeypatch.setattr("sklearn_lsh.index.tables._saturated._SATURATED_ROWS", 0)
     assert_array_equal(index.kneighbors(VALUES), wanted)
 
 

@@ -1,19 +1,13 @@
 """The named recall holds where the fitted rows say little about the queries."""
 
 import functools
-import pickle
 
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from scipy import sparse
-from sklearn.feature_extraction.text import TfidfTransformer
-from sklearn.preprocessing import normalize
 
 from sklearn_lsh import KreinMILTransformer, LSHNeighbors
-from sklearn_lsh.index.exact.l2_prefix._search import L2PrefixSearch
 from sklearn_lsh.metrics import pairwise_distances
-from sklearn_lsh.planning import _planner, _slack
 from tests import hard_data
 
 METRICS = ["jaccard", "hamming", "weighted_jaccard", "cosine", "sparse cosine", "euclidean"]
@@ -74,52 +68,3 @@ def test_an_answer_does_not_depend_on_its_batch(kind, algorithm):
     queries = case("elsewhere", kind)[1]
     alone = [index.kneighbors(queries[[i]], return_distance=False)[0] for i in range(60)]
     assert_array_equal(alone, index.kneighbors(queries, return_distance=False)[:60])
-
-
-@pytest.mark.parametrize("shape", ["many_copies", "elsewhere"])
-def test_the_rarest_lists_keep_the_recall_and_can_be_stored(shape, monkeypatch):
-    monkeypatch.setattr(_slack, "_LEAST_ROWS", 0)
-    monkeypatch.setattr(_slack, "_LEAST_SAVING", -1.0)
-    monkeypatch.setattr(_slack, "_LEAST_STEPS", 0)
-    monkeypatch.setattr(_planner, "draft_tables", lambda *_: None)  # They win on copies.
-    X = names(40_300, n_copies=30 if shape == "many_copies" else 1)
-    rows, queries = X[:40_000], names(300, seed=1)
-    index = LSHNeighbors(5, metric="cosine", recall=0.9, random_state=0).fit(rows)
-    assert (index.algorithm_, index.hasher_) == ("inverted", None)
-    true = -np.sort(-(queries @ rows.T).toarray())[:, [4]]
-    distances, found = index.kneighbors(queries)
-    assert (1 - distances >= true - 1e-9).mean() >= 0.88
-    assert_array_equal(pickle.loads(pickle.dumps(index)).kneighbors(queries)[1], found)
-
-
-def test_the_rarest_lists_keep_the_recall_of_short_and_common_queries(monkeypatch):
-    monkeypatch.setattr(_slack, "_LEAST_STEPS", 0)
-    monkeypatch.setattr(_slack, "_LEAST_SAVING", -1.0)
-    monkeypatch.setattr(L2PrefixSearch, "suits", lambda *_: False)  # It is exact, and would win.
-    rng = np.random.default_rng(0)
-
-    def counts(n_rows, least, most, n_words=30_000):
-        sizes, chances = rng.integers(least, most, n_rows), np.arange(1, n_words + 1) ** -1.3
-        words = rng.choice(n_words, sizes.sum(), p=chances / chances.sum())
-        entries = np.ones(len(words)), (np.repeat(np.arange(n_rows), sizes), words)
-        return sparse.csr_matrix(entries, shape=(n_rows, 30_000))
-
-    tfidf = TfidfTransformer()
-    rows = tfidf.fit_transform(counts(80_000, 10, 30))
-    index = LSHNeighbors(10, metric="cosine", recall=0.95, random_state=0).fit(rows)
-    assert index.algorithm_ == "inverted"
-    for queries in map(tfidf.transform, (counts(200, 2, 4), counts(200, 8, 12, 60))):
-        true = -np.sort(np.partition(-(queries @ rows.T).toarray(), 30)[:, :30])
-        for k in (1, 10, 30):
-            assert (1 - index.kneighbors(queries, k)[0] >= true[:, [k - 1]] - 1e-9).mean() >= 0.93
-
-
-def names(n_rows, n_copies=1, seed=0):
-    """Give rows like the TF-IDF of short texts; a copy differs in one word."""
-    rng = np.random.default_rng(seed)
-    words = np.repeat(3000 ** rng.random((n_rows // n_copies + 1, 12)), n_copies, axis=0)[:n_rows]
-    words[:, 0] = 3000 ** rng.random(n_rows)
-    columns, starts = words.astype(np.int64).ravel(), 12 * np.arange(n_rows + 1)
-    X = sparse.csr_matrix((np.log(columns + 1.0), columns, starts), shape=(n_rows, 3000))
-    X.sum_duplicates()
-    return normalize(X)

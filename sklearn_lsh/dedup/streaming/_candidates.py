@@ -7,11 +7,12 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import weighted_blocks
 from sklearn_lsh._utils.rows import starts_of
+from sklearn_lsh._utils.threads import in_order
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.dedup._union_find import find, unite
-from sklearn_lsh.dedup.streaming._pipeline import Progress, in_order
+from sklearn_lsh.dedup.streaming._progress import Progress
 from sklearn_lsh.dedup.streaming._spool import KeySpool
-from sklearn_lsh.index._lsh_tables import MAX_ROWS, sort_table
+from sklearn_lsh.index.tables._buckets import MAX_ROWS, sort_table
 
 #: The entries in a group, where each row counts for some more.
 _GROUP_ENTRIES, _ROW_ENTRIES = 2**20, 64
@@ -39,7 +40,7 @@ def find_candidates(
         raise ValueError(f"At most {MAX_ROWS:,} records can be compared; got {keys.n_rows:,}.")
     parents, counts = np.arange(keys.n_rows), np.ones(keys.n_rows, dtype=np.int64)
     counts[: n_against or 0] = 0
-    tables = in_order(_neighbours, keys.tables(), lambda table: table.nbytes, n_threads)
+    tables = in_order(_neighbours, keys.tables(), n_threads, lambda table: table.nbytes)
     with progress("Sorting", keys.n_tables, "table") as advance:
         for done, links in enumerate(tables, 1):
             unite(parents, counts, links)

@@ -9,7 +9,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from sklearn_lsh.dedup.streaming._pipeline import Progress, in_order, no_progress
+from sklearn_lsh._utils.threads import in_order
+from sklearn_lsh.dedup.streaming._progress import Progress, no_progress
 from sklearn_lsh.records._source import Batch, Records, Source
 
 Result = TypeVar("Result")
@@ -98,7 +99,7 @@ class Corpus:
 
         starts = [0, *accumulate(source.size for source in sources)]
         tasks = chain.from_iterable(map(tasks_of, sources, starts))
-        results = in_order(run, tasks, lambda task: task[2].weight, self.n_threads)
+        results = in_order(run, tasks, self.n_threads, lambda task: task[2].weight)
         progress = self.progress if label else no_progress
         with progress(label or "", starts[-1], "B") as advance, contextlib.closing(results):
             for source, position, result in results:

@@ -12,13 +12,13 @@ import numpy as np
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
+from sklearn_lsh._utils.threads import MOST_BYTES, in_order
 from sklearn_lsh.dedup._key_search import KeySearch, short_keys
 from sklearn_lsh.dedup._linkage import best_links, link_rows, matches_of
 from sklearn_lsh.dedup._row_store import PairSearch, RowStore
 from sklearn_lsh.dedup.streaming._candidates import find_candidates, groups_of
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._fields import EachField, RecordShingler
-from sklearn_lsh.dedup.streaming._pipeline import MOST_BYTES, in_order
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.dedup.streaming._spool import KeySpool, RowSpool
 from sklearn_lsh.index._answers import Request
@@ -100,7 +100,7 @@ class _Job:
 
             found, done = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0
             with self.corpus.progress("Comparing", sum(map(len, groups)), "record") as advance:
-                for n_rows, matches in in_order(compare, groups, weigh, self.corpus.n_threads):
+                for n_rows, matches in in_order(compare, groups, self.corpus.n_threads, weigh):
                     found.append(matches)
                     advance(done := done + n_rows)
         rows, kept, matched, similarity = map(np.concatenate, zip(*found, strict=True))

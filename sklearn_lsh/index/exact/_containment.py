@@ -18,7 +18,9 @@ from sklearn_lsh._utils.mixing import STEP
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.rows import SparseRows, count_below, starts_of
 from sklearn_lsh.index._answers import Request
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._collector import Collector, admits
+from sklearn_lsh.index._costs import CONTAINMENT
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, home_slot, invert
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._containment import Containment
@@ -26,7 +28,7 @@ from sklearn_lsh.metrics._containment import Containment
 #: Lists are ordered by the bit length of their size, which is near enough and needs no sort.
 _N_CLASSES = 34
 #: A binary search in a list costs as much as reading so many of its entries.
-_SEARCH_COST = 16
+_SEARCH_ENTRIES = 16
 #: The shares of each row that an index of prefixes may hold; a radius takes the least it can.
 _SHARES = (0.0, 0.125, 0.25, 0.5, 1.0)
 _FILTER_BITS_EACH = 32
@@ -39,19 +41,18 @@ class _Scratch(NamedTuple):
     counts: np.ndarray
     #: The rows whose count is above 0.
     met: np.ndarray
-    #: The distances of the k best.
-    best: np.ndarray
+    best: Collector
     #: For each element of one set, its slot; and their positions from the rarest.
     slots: np.ndarray
     order: np.ndarray
     ends: np.ndarray
 
     @classmethod
-    def of(cls, n_rows: int, k: int, sets: SparseRows) -> "_Scratch":
+    def of(cls, n_rows: int, best: Collector, sets: SparseRows) -> "_Scratch":
         longest = int(sets.sizes.max(initial=0)) + 2
         counts, met = np.zeros(n_rows, np.int64), np.empty(n_rows + 1, np.int64)
         slots, order = np.empty((2, longest), np.int64)
-        return cls(counts, met, np.empty(k), slots, order, np.empty(_N_CLASSES + 1, np.int64))
+        return cls(counts, met, best, slots, order, np.empty(_N_CLASSES + 1, np.int64))
 
 
 @inline
@@ -92,15 +93,15 @@ def _emit(scratch: _Scratch, n_met: int, size: int, starts: np.ndarray, out: np.
 
     A count is a share of ``size`` or, if that is 0, of the row's own size, which ``starts`` gives.
     """
-    counts, met, k = scratch.counts, scratch.met, len(scratch.best)
+    counts, met, k = scratch.counts, scratch.met, len(scratch.best.rows)
     n_out = 0
-    for row in range(k if n_met < k else 0):  # The lowest rows that share nothing make up the k.
+    for row in scratch.best.lowest[: k if n_met < k else 0]:  # Those that share nothing tie.
         met[n_met] = row
         n_met += counts[row] == 0
     for row in met[:n_met]:
         if k:
             whole = max(size if size else starts[row + 1] - starts[row], 1)
-            n_out = offer(scratch.best, out[:k], n_out, (whole - counts[row]) / whole, row)
+            n_out = offer(scratch.best.values, out[:k], n_out, (whole - counts[row]) / whole, row)
         else:
             out[n_out] = row
             n_out += 1
@@ -133,25 +134,26 @@ def _rows_around(
     rows: np.ndarray,
 ) -> int:
     """List the rows that hold enough of each query; ``reached[c]`` counts those with c or more."""
-    counts, met, k = scratch.counts, scratch.met, len(scratch.best)
+    counts, met, k = scratch.counts, scratch.met, len(scratch.best.rows)
     for query in range(first, len(query_starts) - 1):
         own = columns[query_starts[query] : query_starts[query + 1]]
         _rarest_first(own, postings, scratch)
         for i in range(len(own) + 1):
             reached[i] = 0
-        needed, n_met, work = max(len(own) - _may_lack(len(own), radius), 1), 0, 20 * len(own)
+        needed, n_met = max(len(own) - _may_lack(len(own), radius), 1), 0
+        work = CONTAINMENT.column * len(own)
         for i in range(len(own)):
             slot, unread = scratch.slots[scratch.order[i]], len(own) - i
             listed = postings.rows[postings.starts[slot] : postings.starts[slot + 1]]
             if unread >= needed:  # Within the prefix, which shortens as the k best improve.
                 for row in listed:
-                    met[n_met] = row
-                    n_met += counts[row] == 0
-                    counts[row] += 1
+                    met[n_met], is_allowed = row, admits(scratch.best, row)
+                    n_met += is_allowed & (counts[row] == 0)
+                    counts[row] += is_allowed
                     reached[counts[row]] += 1
             else:
                 n_met = _drop_below(scratch, n_met, needed - unread)
-                if len(listed) < _SEARCH_COST * n_met:
+                if len(listed) < _SEARCH_ENTRIES * n_met:
                     for row in listed:
                         counts[row] += counts[row] > 0
                         reached[counts[row]] += 1
@@ -160,7 +162,7 @@ def _rows_around(
                         if listed[min(count_below(listed, other), len(listed) - 1)] == other:
                             counts[other] += 1
                             reached[counts[other]] += 1
-            work += 2 * min(len(listed), _SEARCH_COST * n_met)
+            work += CONTAINMENT.entry * min(len(listed), _SEARCH_ENTRIES * n_met)
             while k and needed < len(own) and reached[needed + 1] >= k:
                 needed += 1
         n_met, done = _drop_below(scratch, n_met, needed), query - first
@@ -231,18 +233,19 @@ def _rows_inside(
             word, bit = _bit_of(bits, column)
             scratch.slots[n_passed] = column
             n_passed += (bits[word] & bit) != 0
-        n_met, work = 0, 2 * len(own) + 20 * n_passed
+        n_met, work = 0, CONTAINMENT.entry * len(own) + CONTAINMENT.column * n_passed
         for passed in scratch.slots[:n_passed]:
             slot = find_slot(postings.keys, passed)
             for row in postings.rows[postings.starts[slot] : postings.starts[slot + 1]]:
                 met[n_met] = row
                 n_met += counts[row] == 0
                 counts[row] += 1
-                work += 2
+                work += CONTAINMENT.entry
         for other in met[:n_met]:
             size = row_starts[other + 1] - row_starts[other]
             at_most = min(counts[other] + n_left_out[other], len(own))
             counts[other] *= size - at_most <= _may_lack(size, radius)
+            counts[other] *= admits(scratch.best, other)
         n_met, done = _drop_below(scratch, n_met, 1), query - first
         starts[done + 1] = starts[done] + _emit(scratch, n_met, 0, row_starts, rows[starts[done] :])
         steps[query] += work
@@ -254,7 +257,13 @@ def _rows_inside(
 class ContainmentSearch(ExactMethod):
     """Finds the rows that contain a query, or that a query contains."""
 
-    build_cost = 30.0
+    name = "Prefix filtering for containment"
+    filters = True
+    build_cost = CONTAINMENT.build
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return isinstance(metric, Containment)
 
     def __init__(self, metric: Metric, points: Points) -> None:
         super().__init__(metric, points)
@@ -266,8 +275,9 @@ class ContainmentSearch(ExactMethod):
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         asked, n_rows = queries.rows.to_sparse(), len(self._sets)
         # Rows that share nothing are in no list, so a radius that admits them asks for all rows.
-        k = min(request.k or n_rows * (request.radius >= 1), n_rows)
-        radius, scratch = 1.0 if k else float(request.radius), _Scratch.of(n_rows, k, asked)
+        k = min(request.k or n_rows * (request.radius >= 1), self.n_allowed)
+        radius = 1.0 if k else float(request.radius)
+        scratch = _Scratch.of(n_rows, self.allowed.collector(k), asked)
         given: tuple
         if self._of_query:
             fill, given = _rows_around, (self._postings, radius, scratch, scratch.slots.copy())
@@ -286,7 +296,8 @@ class ContainmentSearch(ExactMethod):
         # One element more than is needed rules out most rows that share a stray one.
         lengths = np.minimum((sets.sizes * share).astype(np.int64) + 2, sets.sizes)
         if share < 1:
-            marks, scratch = np.zeros(len(sets.columns), dtype=bool), _Scratch.of(0, 0, sets)
+            marks = np.zeros(len(sets.columns), dtype=bool)
+            scratch = _Scratch.of(0, self.allowed.collector(0), sets)
             for block in sets.blocks(_BLOCK):
                 starts = sets[block].starts
                 _mark_prefixes(starts, sets.columns, lengths[block], postings, scratch, marks)

@@ -6,19 +6,21 @@ row from above. Where chance agreements would blur that bound, rows are searched
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
-from sklearn_lsh._utils.rows import DenseRows, Rows, aligned_zeros
-from sklearn_lsh.index._answers import Answers, Request
-from sklearn_lsh.index._base import ExactMethod, SearchMethod
+from sklearn_lsh._utils.rows import DenseRows, aligned_zeros
+from sklearn_lsh.index._answers import Request
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import BITMAPS
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.index.exact.set_overlap._bit_sliced_counters import (
     GROUP,
     TILE,
@@ -29,7 +31,7 @@ from sklearn_lsh.index.exact.set_overlap._bit_sliced_counters import (
     highest,
 )
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
-from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._byte_fingerprints import Fingerprinted, count_unequal, limit_for
 from sklearn_lsh.metrics._hamming import DenseHamming, Hamming, most_unequal, with_bytes
 
@@ -37,12 +39,8 @@ from sklearn_lsh.metrics._hamming import DenseHamming, Hamming, most_unequal, wi
 _VALUES = 32
 #: The queries that visit each tile together, and the pairs that one call of a kernel covers.
 _QUERIES, _PAIRS = 1024, 2**29
-#: The steps for a tile and for each of its planes, and for each column of a row that is looked at.
-_TILE_COST, _PLANE_COST, _COLUMN_COST = 30.0, 2.0, 0.7
 #: With fewer non-zero values than this share, the sets are smaller than the rows are long.
 _LEAST_FILLED = 0.3
-#: The share of the rows that may pass the bound in vain.
-_MOST_FALSE_POSITIVES = 0.1
 
 
 class _Scan(NamedTuple):
@@ -56,6 +54,8 @@ class _Scan(NamedTuple):
     firsts: np.ndarray
     chosen: np.ndarray
     counter: np.ndarray
+    #: A bit for each allowed row.
+    allowed: np.ndarray
 
 
 @kernel
@@ -134,13 +134,15 @@ def _nearest(
             if needed > n_columns:
                 continue
             depth = _count(queries.prints[query], scan.planes[tile], scan)
-            work[query] += _TILE_COST + _PLANE_COST * n_columns
-            pending = at_least(counter, depth, needed)
+            work[query] += BITMAPS.tile + BITMAPS.plane * n_columns
+            pending = at_least(counter, depth, needed) & simd.load(
+                scan.allowed, tile * WORDS, WORDS
+            )
             while simd.any_bit(pending):
                 # Of many rows the best go first, and then rule out most of the others.
                 now = highest(counter, depth, pending, k)
                 simd.store(marks, 0, now)
-                work[query] += simd.total(simd.popcount(now)) * (20 + _COLUMN_COST * n_columns)
+                work[query] += simd.total(simd.popcount(now)) * (20 + BITMAPS.column * n_columns)
                 size = _visit(queries, query, rows, tile * TILE, marks, counts, own, size)
                 pending ^= now
                 if size == k:
@@ -179,6 +181,10 @@ def _list_marked(
 class BitmapScan(ExactMethod):
     """Bounds the distance of 512 dense rows at a time, and compares those that it lets through."""
 
+    name = "Bitmap index scan"
+    filters = True
+    build_cost = BITMAPS.build
+
     def __init__(self, metric: Hamming, points: Points) -> None:
         super().__init__(metric, points)
         self._rows, self._n_columns = with_bytes(points), points.rows.n_features
@@ -189,6 +195,31 @@ class BitmapScan(ExactMethod):
         for tiles in even_blocks(len(self._planes), 2**24 / TILE / self._n_columns):
             own = prints[tiles.start * TILE : tiles.stop * TILE]
             _draw_planes(own, self._n_columns, self._n_values, self._planes[tiles])
+        self._bits = np.full(len(self._planes) * WORDS, ~np.uint64(0))
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        # A tile has 32 planes of 64 bytes for each column, even if it holds a single row.
+        return _are_filled(metric, points) and points.rows.n_features <= 64 * min(len(points), TILE)
+
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        """Count the rows that pass the bound in vain. A query's best row stands for its k-th."""
+        n_rows, n_columns = len(points), points.rows.n_features
+        values, prints = with_bytes(points[choose_rows(0, "bitmap scan", n_rows, TILE)])
+        is_exact, passed = prints.max() < _VALUES and (values == prints[:, :n_columns]).all(), [0.0]
+        bits = prints[:, :n_columns] & (_VALUES - 1)
+        for query in () if is_exact or n_rows <= TILE else range(0, len(values), 32):
+            agreements = np.count_nonzero(values == values[query], axis=1)
+            agreements[query] = 0
+            bounds = np.count_nonzero(bits == bits[query], axis=1)
+            passed.append(np.mean(np.delete(bounds, query) > agreements.max()))
+        looking = np.mean(passed) * BITMAPS.column * n_columns
+        return n_rows * float((BITMAPS.tile + BITMAPS.plane * n_columns) / TILE + looking)
+
+    def among(self, allowed: Allowed) -> Self:
+        bits = allowed.bits(np.arange(len(self.points)), len(self._bits))
+        return self.with_attributes(allowed=allowed, _bits=bits)
 
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         """List exactly the ``k`` best rows, or a superset of those within the radius."""
@@ -199,7 +230,7 @@ class BitmapScan(ExactMethod):
             if k:
                 yield self._best(own, scan, k, steps[group])
             else:
-                steps[group] += len(scan.planes) * (_TILE_COST + _PLANE_COST * scan.n_columns)
+                steps[group] += len(scan.planes) * (BITMAPS.tile + BITMAPS.plane * scan.n_columns)
                 yield from self._in_reach(own, scan, request.radius)
 
     def _scan(self) -> _Scan:
@@ -207,7 +238,7 @@ class BitmapScan(ExactMethod):
         firsts = np.arange(n_columns + 1, dtype=np.int32) * np.int32(n_values * WORDS)
         chosen = np.full(n_columns + GROUP, firsts[-1])
         counter = np.empty(max(n_columns.bit_length(), 3) * WORDS, dtype=np.uint64)
-        return _Scan(self._planes, n_columns, n_values, firsts, chosen, counter)
+        return _Scan(self._planes, n_columns, n_values, firsts, chosen, counter, self._bits)
 
     def _best(self, queries: Fingerprinted, scan: _Scan, k: int, steps: np.ndarray) -> Pairs:
         best, found = np.empty((2, len(steps), k), dtype=np.int64)
@@ -222,40 +253,25 @@ class BitmapScan(ExactMethod):
         return buffered(lambda *buffer: _list_marked(marks, n_rows, *buffer), len(marks), n_rows)
 
 
-def _choose(metric: Hamming, points: Points) -> SearchMethod:
-    """Choose the method by a sample, in which each query's best row stands for its k-th."""
-    n_rows, n_columns = len(points), points.rows.n_features
-    # A tile has 32 planes of 64 bytes for each column, even if it holds a single row.
-    if not isinstance(points.rows, DenseRows) or n_columns > 64 * min(n_rows, TILE):
-        return SetOverlapSearch(metric, points)
-    values, prints = with_bytes(points[choose_rows(0, "bitmap scan", n_rows, TILE)])
-    if np.count_nonzero(values) < _LEAST_FILLED * values.size:
-        return SetOverlapSearch(metric, points)
-    is_exact, passed = prints.max() < _VALUES and (values == prints[:, :n_columns]).all(), []
-    bits = prints[:, :n_columns] & (_VALUES - 1)
-    for query in () if is_exact else range(0, len(values), 32):
-        agreements = np.count_nonzero(values == values[query], axis=1)
-        agreements[query] = 0
-        passed.append(np.mean(np.count_nonzero(bits == bits[query], axis=1) > agreements.max()))
-    if n_rows > TILE and passed and np.mean(passed) > _MOST_FALSE_POSITIVES:
-        return SetOverlapSearch(DenseHamming(), points)
-    return BitmapScan(metric, points)
+class ValueOverlapSearch(SetOverlapSearch):
+    """Searches dense rows as the sets of their columns with their values, zeros included."""
 
-
-class HammingSearch(ExactMethod):
-    """Searches by the bitmap scan or by the overlaps of sets, whichever suits the rows."""
-
-    build_cost = 10.0
+    name = "Bit-sliced ScanCount over column values"
 
     def __init__(self, metric: Hamming, points: Points) -> None:
-        super().__init__(metric, points)
-        self.chosen = _choose(metric, points)
+        super().__init__(DenseHamming(), points)
 
-    def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
-        return self.chosen.schedule(queries, request, runner)
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return _are_filled(metric, points)
 
-    def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
-        return self.chosen.candidates(queries, request, steps)
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        return super().bid(DenseHamming(), points, request)
 
-    def search(self, queries: Points, request: Request) -> Answers:
-        return self.chosen.search(queries, request)
+
+def _are_filled(metric: Metric, points: Points) -> bool:
+    if not (isinstance(metric, Hamming) and isinstance(points.rows, DenseRows)):
+        return False
+    values = points.rows.values[:: len(points) // TILE + 1]
+    return bool(np.count_nonzero(values) >= _LEAST_FILLED * values.size)

@@ -1,6 +1,7 @@
 """Brute-force search from float32 inner products, for metrics that a Euclidean distance bounds."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,13 @@ from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows
 from sklearn_lsh.index._answers import STEPS, VERIFIED, Answers, Request, kth_values, merge
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._collector import Collector, admits
+from sklearn_lsh.index._costs import PRODUCTS
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.index.exact._centering import Frame
+from sklearn_lsh.index.exact._column_shares import ColumnShares
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, invert
-from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._embedding import SCALE
 from sklearn_lsh.metrics._polynomial_bounds import ROUNDING, sum_error
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
@@ -45,6 +49,47 @@ def sparse_products(queries: SparseRows, postings: Postings, n_rows: int) -> tup
     """Give each query's product with each row, and the number of entries read."""
     out = np.zeros((len(queries), n_rows), dtype=np.float32)
     return out, _accumulate(queries.starts, queries.columns, queries.weights, postings, out)
+
+
+@kernel
+def _list_sharing(
+    query_starts: np.ndarray,
+    columns: np.ndarray,
+    postings: Postings,
+    most: int,
+    collector: Collector,
+    seen: np.ndarray,
+    first: int,
+    starts: np.ndarray,
+    rows: np.ndarray,
+) -> int:
+    """List the rows that share a column, and the k lowest others: on the sphere those all tie.
+
+    An empty query, and one whose lists have over ``most`` entries, gets none.
+    """
+    out, k = 0, len(collector.rows)
+    for query in range(first, len(query_starts) - 1):
+        own, begin, n_entries = columns[query_starts[query] : query_starts[query + 1]], out, 0
+        for column in own:
+            if n_entries <= most:
+                slot = find_slot(postings.keys, column)
+                n_entries += postings.starts[slot + 1] - postings.starts[slot]
+        if len(own) and n_entries <= most:
+            for column in own:
+                slot = find_slot(postings.keys, column)
+                for row in postings.rows[postings.starts[slot] : postings.starts[slot + 1]]:
+                    rows[out] = row
+                    out, seen[row] = out + (not seen[row]), True
+            end, other = out + k, collector.lowest[0]
+            while out < end and other < len(seen):
+                rows[out] = other
+                out, other = out + (admits(collector, other) and not seen[other]), other + 1
+            for i in range(begin, out):
+                seen[rows[i]] = False
+        starts[query - first + 1] = out
+        if out >= BUFFER:
+            return query - first + 1
+    return len(query_starts) - 1 - first
 
 
 @inline
@@ -81,13 +126,13 @@ def _take(
     limits: np.ndarray,
     floor: float,
     cleared: np.ndarray,
-    best: np.ndarray,
+    collector: Collector,
     first: int,
     starts: np.ndarray,
     rows: np.ndarray,
 ) -> int:
-    """List the rows within each query's limit, or the nearest of them that fill ``best``."""
-    k, out = len(best), 0
+    """List the rows within each query's limit, or the nearest of them that fill the heap."""
+    k, best, out = len(collector.rows), collector.values, 0
     for query in range(first, len(products)):
         own, length, limit = products[query], query_lengths[query], limits[query]
         found, count = rows[out : out + (k or len(own))], 0
@@ -96,7 +141,7 @@ def _take(
                 continue
             for row in range(at, min(at + _STRETCH, len(own))):
                 gap = _gap(own[row], length, lengths[row], margin)
-                if gap > limit or own[row] <= floor:
+                if gap > limit or own[row] <= floor or not admits(collector, row):
                     continue
                 if k:
                     count = offer(best, found, count, gap, row)
@@ -120,29 +165,28 @@ def take_nearest(
     margin: float,
     reaches: np.ndarray,
     cleared: np.ndarray,
-    k: int = 0,
+    collector: Collector,
     floor: float = -np.inf,
 ) -> Iterator[Pairs]:
     """List the pairs that may be within reach, and strike them from ``products``.
 
-    A product is off by at most ``margin``. Only those above ``floor`` count, and with ``k`` only
-    the ``k`` nearest of each query. ``cleared`` is the squared distance up to which each query
+    A product is off by at most ``margin``. Only those above ``floor`` count, and with a heap only
+    the nearest of each query. ``cleared`` is the squared distance up to which each query
     has no pair left, and is kept up to date.
     """
     with np.errstate(over="ignore"):
         limits = np.square(reaches) * (1 + 1e-12)
-    arguments = (products, *lengths, margin, limits, floor, cleared, np.empty(k))
+    arguments = (products, *lengths, margin, limits, floor, cleared, collector)
+    k = len(collector.rows)
     return buffered(
         lambda *buffer: _take(*arguments, *buffer), len(products), k or products.shape[1]
     )
 
 
 #: The products that one thread holds at a time, and the dense rows that they span.
-_PRODUCTS, _TILE = 2**23, 2**15
-#: The steps for each term of a dense and of a sparse product, and for ranking a pair.
-_BLAS_COST, _POSTING_COST, _RANK_COST = 0.025, 1.0, 0.9
-#: The steps for each neighbour and tile, and for each doubling of k.
-_HEAP_COST = 25.0
+_HELD, _TILE = 2**23, 2**15
+#: A query whose lists have at most so many entries for each neighbour is answered from them alone.
+_FEW_SHARED = 8
 #: So many fitted rows try whether float32 can tell their neighbours apart, among at least so many.
 _N_TRIALS, _WORTH_TRYING = 8, 512
 
@@ -155,7 +199,20 @@ class InnerProductSearch(ExactMethod):
     """
 
     metric: EmbeddedMetric
-    build_cost = 1.0
+    name = "Brute-force inner products"
+    filters = True
+    build_cost = PRODUCTS.build
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return isinstance(metric, EmbeddedMetric)
+
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        if isinstance(points.rows, DenseRows):
+            return len(points) * (PRODUCTS.rank + PRODUCTS.blas * points.rows.n_features)
+        columns = ColumnShares.of(points.rows, lambda rows: rows.to_sparse())
+        return len(points) * (PRODUCTS.rank + columns.row_cost(PRODUCTS.posting, np.inf))
 
     def __init__(self, metric: EmbeddedMetric, points: Points) -> None:
         super().__init__(metric, points)
@@ -186,13 +243,30 @@ class InnerProductSearch(ExactMethod):
         tile, margin = self._tiles[0], self._frame.margin(vectors)
         products, _ = self._products(trials, vectors, tile)
         reaches = np.zeros(_N_TRIALS)
-        found = take_nearest(products, (lengths, self._lengths), margin, reaches, reaches - 1)
+        sides, collector = (lengths, self._lengths), self.allowed.collector(0)
+        found = take_nearest(products, sides, margin, reaches, reaches - 1, collector)
         answers = self._verify(trials, found, 0, Request(radius=self.metric.widen(0.0)))
         wasted = (answers.effort[:, VERIFIED] - answers.pairs.sizes).mean()
         return bool(wasted * self.metric.pair_cost(self.points) > self._scan_cost(tile) / 2)
 
     def search(self, queries: Points, request: Request) -> Answers:
-        most = min(_PRODUCTS / self._tiles[0].stop, BUFFER / max(request.k, 1))
+        is_sparse, k = isinstance(self._vectors, SparseRows), request.k
+        if not (k and is_sparse and self.metric.apart is not None):
+            return self._search_all(queries, request)
+        assert queries.vectors is not None
+        vectors, most = queries.vectors.to_sparse(), _FEW_SHARED * (k + 8)
+        given = vectors.starts, vectors.columns, self._postings, most, self.allowed.collector(k)
+        fill = partial(_list_sharing, *given, np.zeros(len(self.points), dtype=bool))
+        answers = self.verify_all(queries, buffered(fill, len(queries), most + k), request)
+        left = np.flatnonzero(answers.pairs.sizes == 0)
+        return (
+            answers.amended(left, self._search_all(queries[left], request))
+            if len(left)
+            else answers
+        )
+
+    def _search_all(self, queries: Points, request: Request) -> Answers:
+        most = min(_HELD / self._tiles[0].stop, BUFFER / max(request.k, 1))
         blocks = even_blocks(len(queries), most)
         return Answers.stack([self._search_block(queries[block], request) for block in blocks])
 
@@ -213,20 +287,22 @@ class InnerProductSearch(ExactMethod):
         best = Answers.none(len(queries))
         for tile in self._tiles:
             products, steps = self._products(queries, vectors, tile)
-            best.effort[:, STEPS] += steps + _HEAP_COST * request.k * request.k.bit_length()
+            best.effort[:, STEPS] += steps + PRODUCTS.heap * request.k * request.k.bit_length()
             cleared = np.full(len(queries), -1.0)
             for k, floor in rounds:
                 radii = np.full(len(queries), request.radius)
                 if request.k:
                     radii = kth_values(best.pairs, best.distances, request.k)
                 sides, reaches = (lengths, self._lengths[tile]), self.metric.reach(radii) + spare
-                found = take_nearest(products, sides, margin, reaches, cleared, k, floor)
+                collector = self.allowed.collector(k)
+                collector = collector._replace(marks=collector.marks[tile])
+                found = take_nearest(products, sides, margin, reaches, cleared, collector, floor)
                 best = merge([best, self._verify(queries, found, tile.start, request)], request)
         return best
 
     def _scan_cost(self, tile: slice) -> float:
-        per_term = _BLAS_COST * np.dtype(self._frame.dtype).itemsize / 4
-        return (tile.stop - tile.start) * (per_term * self._vectors.n_features + _RANK_COST)
+        per_term = PRODUCTS.blas * np.dtype(self._frame.dtype).itemsize / 4
+        return (tile.stop - tile.start) * (per_term * self._vectors.n_features + PRODUCTS.rank)
 
     def _products(self, queries: Points, vectors: Rows, tile: slice) -> tuple[np.ndarray, float]:
         """Give the products with a tile of rows, and the steps to take and rank one query's."""
@@ -235,7 +311,7 @@ class InnerProductSearch(ExactMethod):
             steps = self._scan_cost(tile)
         else:
             products, n_read = sparse_products(vectors.to_sparse(), self._postings, tile.stop)
-            steps = _POSTING_COST * n_read / len(vectors) + _RANK_COST * tile.stop
+            steps = PRODUCTS.posting * n_read / len(vectors) + PRODUCTS.rank * tile.stop
         if (empty := _empty(queries)).any():
             products[np.ix_(empty, self._empty[tile])] = 1
         return products, steps

@@ -11,7 +11,7 @@ from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import SparseRows, frozen
 from sklearn_lsh.index._answers import STEPS, Answers, Request, kth_values
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.metrics._base import Metric, Points
@@ -46,7 +46,7 @@ class Entries(NamedTuple):
 class ListSearch(ExactMethod):
     """Verifies the rows that its lists propose, and has a scan for the queries that they cannot."""
 
-    build_cost = 40.0
+    filters = True
 
     def __init__(
         self, metric: Metric, points: Points, scan: Once[ExactMethod] | None = None
@@ -60,7 +60,7 @@ class ListSearch(ExactMethod):
         """Give the answers, and the queries that are left unanswered."""
         # A divergence orders rows only roughly as their products do.
         is_rough = isinstance(self.metric, Divergence) and not isinstance(self.metric, Hellinger)
-        k = min(2 * request.k + 8 if is_rough and request.k else request.k, len(self.points))
+        k = min(2 * request.k + 8 if is_rough and request.k else request.k, self.n_allowed)
         limits = self._gaps(np.full(len(queries), 0.0 if k else request.radius))
         steps = np.zeros(len(queries))
         answers = self.verify_all(queries, list_rows(queries, k, limits, steps), request)
@@ -82,7 +82,7 @@ class ListSearch(ExactMethod):
         """Answer some of the queries by a scan of all rows."""
         if not len(left):
             return answers
-        scan = self._scan.get(self._build_scan)
+        scan = self.allowed.applied_to(self._scan.get(self._build_scan))
         return answers.amended(left, scan.search(queries[left], request))
 
     def _build_scan(self) -> ExactMethod:

@@ -7,7 +7,7 @@ It rises with both masses, so a leaf, or tile, is ruled out by its bounding box 
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -18,10 +18,12 @@ from sklearn_lsh._utils.mixing import STEP, mix_array
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.rows import frozen
 from sklearn_lsh.index._answers import STEPS, Answers, Request, kth_values, merge
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import KD_TREE
 from sklearn_lsh.index._distinct import Distinct, DistinctSearch
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.metrics._mil import shares_and_masses
+from sklearn_lsh.metrics._mil import MutualInformationLoss, shares_and_masses
 
 _TILE = 64
 #: When tiles are cut, a factor of e in mass counts as this much distance.
@@ -56,7 +58,7 @@ class MassTiles(NamedTuple):
 
     vectors: np.ndarray
     masses: np.ndarray
-    #: The last tile is filled up with copies, whose row is -1.
+    #: The last tile is filled up with copies. Their row is -1, as is one that is not allowed.
     rows: np.ndarray
     #: Tile ``t`` lies in the box from ``lows[:, t]`` to ``highs[:, t]``.
     lows: np.ndarray
@@ -167,7 +169,9 @@ def _near_lanes(
 @inline
 def _steps(tiles: MassTiles, n_scanned: int) -> float:
     """Estimate the work of bounding every box, and the lanes of so many tiles."""
-    return (4 * len(tiles.rows) + n_scanned * _TILE) * (0.6 + 0.03 * len(tiles.lows))
+    return (4 * len(tiles.rows) + n_scanned * _TILE) * (
+        KD_TREE.lane + KD_TREE.axis * len(tiles.lows)
+    )
 
 
 @kernel
@@ -260,7 +264,18 @@ def root_shares(points: Points, width: int) -> np.ndarray:
 class MILSearch(DistinctSearch, ExactMethod):
     """Measures the rows of lowest bound, and then all whose bound could still beat them."""
 
-    build_cost = 100.0
+    name = "Branch and bound on a k-d tree"
+    filters = True
+    build_cost = KD_TREE.build
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return isinstance(metric, MutualInformationLoss)
+
+    def among(self, allowed: Allowed) -> Self:
+        distinct, numbers = self.distinct.among(allowed)
+        tiles = self._tiles._replace(rows=frozen(numbers[self._tiles.rows]))
+        return self.with_attributes(distinct=distinct, points=distinct.points, _tiles=tiles)
 
     def __init__(self, metric: Metric, points: Points) -> None:
         self.distinct = Distinct.of(points)

@@ -7,18 +7,20 @@ rows' weights, and every row that rounding leaves in doubt is listed too.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
 from sklearn_lsh.index._answers import Request
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._collector import Allowed, Collector, admits, collect
+from sklearn_lsh.index._costs import WEIGHTED
+from sklearn_lsh.index._method import ExactMethod
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, invert
 from sklearn_lsh.metrics._base import Metric, Points
+from sklearn_lsh.metrics._weighted import WeightedJaccard
 
 #: A column gets a dense vector if more than one row in so many has it.
 _COMMON = 8
@@ -44,9 +46,8 @@ class _Columns(NamedTuple):
 class _Scratch(NamedTuple):
     #: Σmin for each row, zero between queries.
     shared: np.ndarray
-    #: A heap of the best lower bounds on a share, negated, and their rows.
-    bounds: np.ndarray
-    owners: np.ndarray
+    #: Has the best lower bounds on a share, negated.
+    best: Collector
 
 
 @inline
@@ -61,13 +62,13 @@ def _accumulate(
             vector = index.vectors[index.vector_of[slot]]
             for row in range(len(shared)):
                 shared[row] += min(vector[row], weight)
-            work += 30 + 0.12 * len(shared)
+            work += WEIGHTED.column + WEIGHTED.dense * len(shared)
         else:
             span = slice(postings.starts[slot], postings.starts[slot + 1])
             rows, values = postings.rows[span], postings.values[span]
             for i in range(len(rows)):
                 shared[rows[i]] += min(values[i], weight)
-            work += 40 + 1.3 * len(rows)
+            work += WEIGHTED.column + WEIGHTED.entry * len(rows)
     return work
 
 
@@ -79,7 +80,7 @@ def _list_best(
 
     Give their number and the final cut.
     """
-    shared, k = scratch.shared, len(scratch.bounds)
+    shared, k = scratch.shared, len(scratch.best.rows)
     # Each term and each addition rounds once, and clipping can only raise a tiny weight.
     slack, raised = math.exp((size + 4) * 2.0**-23), 2 * size * _TINY
     count = n_kept = 0
@@ -89,14 +90,14 @@ def _list_best(
         for i in range(len(sums)):
             n_passing += sums[i] > needed * (total + others[i])
         for i in range(len(sums) if n_passing else 0):
-            if sums[i] > needed * (total + others[i]):
+            if sums[i] > needed * (total + others[i]) and admits(scratch.best, first + i):
                 found[count] = first + i
                 count += 1
                 if k and sums[i] / slack > raised:
                     least = (sums[i] / slack - raised) / (total + others[i])
-                    n_kept = offer(scratch.bounds, scratch.owners, n_kept, -least, first + i)
+                    n_kept, _ = collect(scratch.best, n_kept, 0.0, -least, first + i)
         if k and n_kept == k:
-            cut = max(-scratch.bounds[0] - _TIE, 0.0)
+            cut = max(-scratch.best.values[0] - _TIE, 0.0)
     n_listed, count = count, 0
     for row in found[:n_listed]:
         found[count] = row
@@ -117,19 +118,20 @@ def _search(
 ) -> int:
     """List a superset of each query's best rows, or of those that reach ``least_share``."""
     query_starts, columns, weights, totals = queries
-    shared, k, out = scratch.shared, len(scratch.bounds), 0
+    shared, k, out = scratch.shared, len(scratch.best.rows), 0
     for query in range(first, len(work)):
         span, found = slice(query_starts[query], query_starts[query + 1]), rows[out:]
         size = span.stop - span.start
-        work[query] += _accumulate(columns[span], weights[span], index, shared) + 0.45 * len(shared)
+        work[query] += _accumulate(columns[span], weights[span], index, shared)
+        work[query] += WEIGHTED.rank * len(shared)
         count, cut = _list_best(size, totals[query], least_share, index.totals, scratch, found)
         if size == 0:
             for row in index.empty[: k or len(shared)]:
                 found[count], shared[row] = row, 1.0
                 count += 1
         if cut == 0:  # Rows that share nothing are wanted too; among such ties the lowest win.
-            for row in range(k or len(shared)):
-                found[count] = row
+            for at in range(k or len(shared)):
+                found[count] = row = scratch.best.lowest[at] if k else at
                 count += shared[row] == 0
         for row in range(len(shared)):
             shared[row] = 0
@@ -143,7 +145,17 @@ def _search(
 class WeightedOverlapSearch(ExactMethod):
     """Finds the rows with the least ``1 - Σmin / Σmax`` to a query."""
 
-    build_cost = 40.0
+    name = "Term-at-a-time weighted overlaps"
+    filters = True
+    build_cost = WEIGHTED.build
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return isinstance(metric, WeightedJaccard)
+
+    def among(self, allowed: Allowed) -> Self:
+        empty = self._index.empty[allowed.marks[self._index.empty]]
+        return self.with_attributes(allowed=allowed, _index=self._index._replace(empty=empty))
 
     def __init__(self, metric: Metric, points: Points) -> None:
         super().__init__(metric, points)
@@ -177,7 +189,7 @@ class WeightedOverlapSearch(ExactMethod):
         n_rows, (scaled, totals) = len(self._index.totals), self._scale(queries.rows.to_sparse())
         arrays = scaled.starts, scaled.columns, scaled.weights, totals
         least_share = 0.0 if k else max((1 - limit) / (2 - limit) - _TIE, 0.0)
-        scratch = _Scratch(np.zeros(n_rows, np.float32), np.empty(k), np.empty(k, np.int64))
+        scratch = _Scratch(np.zeros(n_rows, np.float32), self.allowed.collector(k))
         return buffered(
             lambda *buffer: _search(arrays, least_share, self._index, scratch, steps, *buffer),
             len(queries),

@@ -17,6 +17,7 @@ from sklearn_lsh._utils.mixing import mix
 from sklearn_lsh._utils.rows import Rows, SparseRows, aligned_zeros, starts_of
 from sklearn_lsh._utils.simd_products import divide
 from sklearn_lsh._utils.simd_tables import convert
+from sklearn_lsh.index._costs import GRAPH
 from sklearn_lsh.index.graph._join import (
     PANEL,
     Codes,
@@ -132,7 +133,8 @@ class FoldedSets(Codes):
     def __init__(self, arrays: _Arrays, n_slots: int) -> None:
         self._arrays, self._n_slots, self._local = arrays, n_slots, threading.local()
         size = len(arrays.slots) / len(arrays.sizes)
-        self.pair_cost, self.pass_cost, self.panel_cost = 1.0, 40 + 1.3 * size, 10 + 3 * size
+        self.pair_cost, self.pass_cost = GRAPH.scale, 40 + GRAPH.element_pass * size
+        self.panel_cost = 10 + GRAPH.element_panel * size
 
     def __len__(self) -> int:
         return len(self._arrays.sizes)

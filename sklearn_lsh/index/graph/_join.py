@@ -15,12 +15,10 @@ from sklearn_lsh._utils.jit import inline, kernel, template
 from sklearn_lsh._utils.mixing import draw
 from sklearn_lsh._utils.rows import sizes_of
 from sklearn_lsh._utils.simd_products import least, signed_maximum
+from sklearn_lsh.index._costs import GRAPH
 from sklearn_lsh.index.graph._lists import VACANT, Lists, entry_of, gap_of, holds, insert, offer
 
 PANEL, BATCH = 64, 4
-#: The steps that the lists take for each row that passes a panel, for each that is put in one,
-#: and for each that chooses among leaders.
-_PASS_COST, _PANEL_COST, _RANK_COST = 35.0, 80.0, 300.0
 
 
 class Groups(NamedTuple):
@@ -92,13 +90,13 @@ class Codes:
         n_panels = np.ceil(n_leading / PANEL)
         n_pairs = n_leading * (sizes - (n_leading + 1) / 2)
         n_passes = n_panels * (sizes - PANEL * (n_panels - 1) / 2)
-        passing = n_passes * (self.pass_cost + _PASS_COST)
-        return n_pairs * self.pair_cost + passing + n_leading * (self.panel_cost + _PANEL_COST)
+        passing = n_passes * (self.pass_cost + GRAPH.passing)
+        return n_pairs * self.pair_cost + passing + n_leading * (self.panel_cost + GRAPH.panel)
 
     def rank_cost(self, n_leaders: int) -> float:
         """Count the steps of ranking leaders for one row."""
-        passing = -(-n_leaders // PANEL) * (self.pass_cost + _PASS_COST)
-        return n_leaders * self.pair_cost + passing + _RANK_COST
+        passing = -(-n_leaders // PANEL) * (self.pass_cost + GRAPH.passing)
+        return n_leaders * self.pair_cost + passing + GRAPH.rank
 
 
 class Encoder:

@@ -12,6 +12,7 @@ from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks
 from sklearn_lsh._utils.jit import float_kernel, inline, kernel
 from sklearn_lsh._utils.rows import aligned_zeros, frozen
 from sklearn_lsh._utils.simd_products import BLOCK, block_products, totals
+from sklearn_lsh.index._costs import GRAPH
 from sklearn_lsh.index.graph._join import (
     BATCH,
     PANEL,
@@ -151,8 +152,8 @@ class QuantisedRows(Codes):
     def __init__(self, arrays: _Arrays) -> None:
         self._arrays, values = arrays, arrays.values
         n_bytes = values.shape[1] * values.itemsize
-        self.pair_cost = 2.0 + 0.011 * n_bytes
-        self.pass_cost = self.panel_cost = 10 + 0.15 * n_bytes
+        self.pair_cost = 2.0 + GRAPH.byte_pair * n_bytes
+        self.pass_cost = self.panel_cost = 10 + GRAPH.byte_pass * n_bytes
         self.resolution = 64 + values.shape[1]
 
     def __len__(self) -> int:

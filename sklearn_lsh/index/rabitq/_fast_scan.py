@@ -187,7 +187,7 @@ def fast_scan(
                     while near:
                         lane = simd.lowest_bit(near)
                         near, slot = near & (near - 1), bundle * BUNDLE + lane
-                        if start <= slot < end:
+                        if start <= slot < end and codes.rows[slot] >= 0:
                             slots[n_passed] = slot
                             bounds[n_passed] = scratch.lanes[lane] + square * (1 - ROUNDING)
                             squares[n_passed] = square

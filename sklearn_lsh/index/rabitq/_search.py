@@ -8,7 +8,7 @@ the error of an estimate is known, so the search stops by its own k-th distance.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,7 +19,9 @@ from sklearn_lsh._utils.pairs import Pairs, buffered
 from sklearn_lsh._utils.rows import DenseRows, Rows, frozen, starts_of
 from sklearn_lsh._utils.state import confirm, stored_array
 from sklearn_lsh.index._answers import Answers, Request, select
-from sklearn_lsh.index._base import HashedMethod
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import RABITQ
+from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._probing import (
     Alphas,
@@ -28,6 +30,7 @@ from sklearn_lsh.index._probing import (
     check_cells,
     inverse_gaps,
     margins,
+    thinned_cells,
 )
 from sklearn_lsh.index._stopping_rule import (
     Shortlist,
@@ -44,16 +47,17 @@ from sklearn_lsh.index.rabitq._rotation import rotate, rotated_width
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._embedding import EUCLIDEAN
 
+if TYPE_CHECKING:
+    from sklearn_lsh.planning._sample import Sample
+
 _TRAINING_ROWS_PER_CELL = 24
 _MAX_CELLS = 2048
 #: Rows with fewer values than this stay in the cache, in whatever order the queries come.
 _CACHED_VALUES = 2**22
 #: The limit of a query that has found nothing yet; float32 holds it.
 _UNLIMITED = 1e38
-#: The steps for each coordinate: to rotate and encode it, to compare it with a centre's, to scan
-#: its sign and to read its 8-bit value. Then those for each row that is scanned or refined.
-_ROTATE_COST, _CENTRE_COST, _SIGN_COST, _BYTE_COST = 2.0, 0.028, 0.004, 0.1
-_SCAN_COST, _REFINE_COST = 0.3, 25.0
+#: The share of the rows that k neighbours are expected to need scanned, before there are cells.
+_SCANNED_SHARE = 0.15
 
 
 def _n_cells(rows: Rows) -> int:
@@ -70,17 +74,40 @@ def _rotated(hasher: Any, points: Points) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class IVFRaBitQ(HashedMethod):
+class IVFRaBitQ(ApproximateMethod):
     """Proposes the rows whose estimated distance leaves them a chance."""
+
+    name = "IVF-RaBitQ"
+    algorithm = "sketch"
+    filters = True
 
     codes: Codes
     centres: Centres
     inverses: np.ndarray
     alphas: Alphas
+    #: Under a mask, the cells whose queries search with an alpha of 1.
+    thinned: Any = None
 
-    @staticmethod
-    def suits(hasher: Any) -> bool:
-        """Tell whether a fitted hasher is the centred SimHash of dense rows, not too wide."""
+    @classmethod
+    def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
+        rows, k, recall = sample.points.rows, sample.request.k, sample.goal.recall
+        if not cls.may_suit(hasher := sample.hasher("sketch"), rows):
+            return None
+        width, scanned = rotated_width(rows.n_features), sample.n_rows * _SCANNED_SHARE
+        searching = (
+            cls.scan_cost(width, scanned if k else 3 * scanned, 8 * k) + k * sample.pair_cost
+        )
+
+        def build() -> "IVFRaBitQ":
+            plan = Plan("sketch", recall, recall, sample.coder(hasher, width), k=k)
+            return cls.build(sample.metric, sample.points, plan, sample.runner)
+
+        return Draft(2 * cls.build_cost(rows) + searching, build)
+
+    @classmethod
+    def follows(cls, plan: Plan) -> bool:
+        """Its hasher is the centred SimHash of dense rows that are not too wide."""
+        hasher: Any = plan.coder.hasher if plan.coder and super().follows(plan) else None
         centre = hasher.centre_ if getattr(hasher, "_is_centered", False) else None
         return centre is not None and len(centre) <= MAX_WIDTH
 
@@ -94,16 +121,16 @@ class IVFRaBitQ(HashedMethod):
     def scan_cost(width: int, scanned: Any, refined: Any) -> Any:
         """Count the steps to scan the signs of some rows, and to read the 8-bit values of some."""
         per_scanned, per_refined = (
-            _SCAN_COST + _SIGN_COST * width,
-            _REFINE_COST + _BYTE_COST * width,
+            RABITQ.scan + RABITQ.sign * width,
+            RABITQ.refine + RABITQ.byte * width,
         )
         return scanned * per_scanned + refined * per_refined
 
     @staticmethod
     def build_cost(rows: Rows) -> float:
         """Estimate the steps to index a row, which are also the least that a query takes."""
-        per_coordinate = _ROTATE_COST + _CENTRE_COST * _n_cells(rows)
-        return 1000 + rotated_width(rows.n_features) * per_coordinate
+        per_coordinate = RABITQ.rotate + RABITQ.centre * _n_cells(rows)
+        return RABITQ.row + rotated_width(rows.n_features) * per_coordinate
 
     @classmethod
     def build(cls, metric: Metric, points: Points, plan: Plan, runner: Runner) -> Self:
@@ -153,6 +180,11 @@ class IVFRaBitQ(HashedMethod):
         )
         return *_structure(arrays, Centres(centres)), Alphas.read(cache)
 
+    def among(self, allowed: Allowed) -> Self:
+        codes = self.codes._replace(rows=allowed.blank(self.codes.rows))
+        thinned = thinned_cells(codes.rows, codes.starts)
+        return self.with_attributes(allowed=allowed, codes=codes, thinned=thinned)
+
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         return np.full(len(queries), is_few(request.k, len(self.points)))
 
@@ -160,7 +192,7 @@ class IVFRaBitQ(HashedMethod):
         # Queries of one cell read much the same rows, and fetching those is most of the work.
         if len(queries) < 8 * len(self.centres) or self.codes.values.size < _CACHED_VALUES:
             return None
-        if queries is self.points.rows:
+        if queries is self.points.rows and not self.allowed:
             return self.codes.rows
 
         def cells(block: slice) -> np.ndarray:
@@ -182,7 +214,7 @@ class IVFRaBitQ(HashedMethod):
             return super().search(queries, request)
         k = request.k
         if self._is_screened:
-            k = min(k + k // 2 + 8, len(self.points))  # Such a metric orders the rows otherwise.
+            k = min(k + k // 2 + 8, self.n_allowed)  # Such a metric orders the rows otherwise.
         scan = self._start(queries, k, self.alphas.for_k(request.k, self.plan))
         planes, n_queries = scan.margins.copy(), len(queries)
         shortlist = Shortlist(self.metric, queries, self.points, request.k)
@@ -215,7 +247,10 @@ class IVFRaBitQ(HashedMethod):
         rotated = _rotated(self.coder.hasher, queries)
         squares = np.ascontiguousarray(self.centres.squared_distances(rotated))
         planes = margins(squares, self.inverses, hide_cell)
-        planes *= np.float32(alpha**-2)
+        factors: Any = alpha**-2
+        if self.allowed:
+            factors = np.where(self.thinned[squares.argmin(axis=1), None], 1.0, factors)
+        planes *= np.float32(factors)
         z, most = float(ndtri(bit_recall(self.plan.recall))), most_candidates(len(self.points), k)
         limits, counts = np.full(len(queries), _UNLIMITED), np.zeros((len(queries), 2), np.int64)
         return Scan(rotated, squares, planes, limits, k, z, 4 * most, counts)

@@ -14,6 +14,8 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER
 from sklearn_lsh._utils.simd_tables import convert, multiply_add
+from sklearn_lsh.index._collector import Collector, admits
+from sklearn_lsh.index._costs import L2_PREFIX, MAX_SCORE
 from sklearn_lsh.index.exact._list_search import UNANSWERED, Entries
 from sklearn_lsh.index.exact.l2_prefix._scoring import (
     LONGEST,
@@ -43,17 +45,11 @@ from sklearn_lsh.index.exact.l2_prefix._suffix_lists import (
     row_word,
     signature_bit,
 )
-from sklearn_lsh.index.exact.max_score._blocked_lists import DENSE_COST, ENTRY_COST
-from sklearn_lsh.index.exact.max_score._sweep import SCAN_COST
 
 #: Each time that so many more rows wait, the likeliest few are scored. The others wait to the end.
 _BATCH, _FEW = 32, 4
 #: Bounds the rounding of a bound on a score.
 _MARGIN = 1e-5
-#: The steps for each query and each of its columns, for each list, each bundle and each test of
-#: one, and for each row that waits.
-_QUERY_COST, _COLUMN_COST, _LIST_COST, _BUNDLE_COST, _TEST_COST = 500.0, 80.0, 300.0, 50.0, 2.0
-_WAITING_COST = 15.0
 #: A query is given up once it has taken this many times the steps that MaxScore would.
 _PATIENCE = 2.0
 #: The columns of ``Scratch.tests``.
@@ -83,11 +79,11 @@ class Scratch(NamedTuple):
     candidates: Candidates
 
     @classmethod
-    def make(cls, n_rows: int, k: int) -> "Scratch":
+    def make(cls, n_rows: int, best: Collector) -> "Scratch":
         """Allocate it."""
         weights, squares = np.empty((2, LONGEST + 1))
         tests, lanes = np.empty((LONGEST, 4), np.uint8), np.empty((2, BUNDLE), np.float32)
-        candidates = Candidates.make(n_rows, k)
+        candidates = Candidates.make(n_rows, best)
         return cls(Order.make(LONGEST), weights, squares, tests, lanes, Query.make(), candidates)
 
 
@@ -210,16 +206,17 @@ def _filter(
         bound = min(bound, lanes[0, lane]) * (1 / LEVELS)
         candidates.waiting[n_waiting] = lists.words[row_word(entry)]
         candidates.bounds[n_waiting] = 2 - 2 * (bound + _MARGIN)
-        n_waiting += (head.start <= entry) & (entry < head.end) & (bound >= needed)
+        is_near = (head.start <= entry) & (entry < head.end) & (bound >= needed)
+        n_waiting += is_near and admits(candidates.best, candidates.waiting[n_waiting])
     return n_waiting
 
 
 @inline
-def _rival_cost(scratch: Scratch, n_terms: int, n_rows: int) -> float:
+def _max_score_cost(scratch: Scratch, n_terms: int, n_rows: int) -> float:
     """Estimate the steps that MaxScore would take."""
-    steps = 8000 + 800 * len(scratch.candidates.best) + SCAN_COST * n_rows
+    steps = 8000 + 800 * len(scratch.candidates.best.rows) + MAX_SCORE.scan * n_rows
     for size in scratch.order.sizes[:n_terms]:
-        steps += min(ENTRY_COST * size, DENSE_COST * n_rows) + 300
+        steps += min(MAX_SCORE.entry * size, MAX_SCORE.dense * n_rows) + 300
     return steps
 
 
@@ -231,8 +228,8 @@ def _read_lists(
 
     Give their number, the last limit or ``UNANSWERED``, and the steps.
     """
-    lists, candidates, k = fitted.lists, scratch.candidates, len(scratch.candidates.best)
-    most = _PATIENCE * _rival_cost(scratch, n_terms, len(fitted.rows.starts) - 1)
+    lists, candidates, k = fitted.lists, scratch.candidates, len(scratch.candidates.best.rows)
+    most = _PATIENCE * _max_score_cost(scratch, n_terms, len(fitted.rows.starts) - 1)
     progress, n_waiting, steps = Progress(0, 0, limit), 0, 0.0
     head, term, bundle, n_last = Head(0, 0, 0.0, 0.0, 0.0, 0.0), -1, 0, k + _FEW
     while term < n_terms or n_waiting:
@@ -242,13 +239,13 @@ def _read_lists(
                 _fetch_bundle(lists, min(bundle + 2, (head.end - 1) // BUNDLE))
                 tests = scratch.tests[term + 1 : n_terms]
                 n_waiting = _filter(lists, head, bundle, tests, needed, scratch, n_waiting)
-                bundle, steps = bundle + 1, steps + _BUNDLE_COST + _TEST_COST * len(tests)
+                bundle, steps = bundle + 1, steps + L2_PREFIX.block + L2_PREFIX.test * len(tests)
             elif term + 1 < n_terms and math.sqrt(scratch.squares[term + 1]) >= needed:
                 head, term = _open(lists, scratch, term + 1, n_terms), term + 1
-                bundle, steps = head.start // BUNDLE, steps + _LIST_COST
+                bundle, steps = head.start // BUNDLE, steps + L2_PREFIX.list
             else:
                 term = n_terms
-        steps += _WAITING_COST * (n_waiting - first)
+        steps += L2_PREFIX.waiting * (n_waiting - first)
         count = k + _FEW if progress.n_best < k else k // 4 + _FEW
         is_full = progress.n_scored + n_waiting + 2 * k + _BATCH + BUNDLE > len(candidates.waiting)
         if term == n_terms or is_full:
@@ -283,7 +280,7 @@ def list_candidates(
 
     ``limits`` ends as the gap up to which all rows were listed, or as ``UNANSWERED``.
     """
-    candidates, k, out = scratch.candidates, len(scratch.candidates.best), 0
+    candidates, k, out = scratch.candidates, len(scratch.candidates.best.rows), 0
     for i in range(first, len(limits)):
         span, limit, n_scored = slice(queries.starts[i], queries.starts[i + 1]), limits[i], 0
         columns, values = queries.columns[span], queries.values[span]
@@ -295,12 +292,12 @@ def list_candidates(
             limit = 2 + 2 * ROUNDING if k else limit
             n_scored, limit, cost = _read_lists(fitted, n_terms, limit, scratch)
             forget(scratch.query, len(columns))
-            steps[i] += cost + _QUERY_COST + _COLUMN_COST * len(columns)
+            steps[i] += cost + L2_PREFIX.query + L2_PREFIX.column * len(columns)
             limit = UNANSWERED if is_signed and _needed(limit) <= 0 else limit
         else:
             limit = UNANSWERED
         # Rows that share no column all tie, so only the first k can be wanted.
-        for row in range(k if _needed(limit) <= 0 else 0):
+        for row in candidates.best.lowest[: k if _needed(limit) <= 0 else 0]:
             rows[out] = row
             out += 1 - is_scored(candidates, row)
         for j in range(n_scored):

@@ -11,6 +11,7 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.heap import offer
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.mixing import STEP, mix
+from sklearn_lsh.index._collector import Collector, collect
 from sklearn_lsh.index.exact._list_search import Entries
 
 #: Bounds the error of a gap that is summed from float32 directions.
@@ -32,21 +33,20 @@ class Candidates(NamedTuple):
     gaps: np.ndarray
     is_scored: np.ndarray
     #: A heap of the k least gaps, rounded up, and one with which to pick the likeliest rows.
-    best: np.ndarray
-    best_rows: np.ndarray
+    best: Collector
     likeliest: np.ndarray
     likeliest_places: np.ndarray
 
     @classmethod
-    def make(cls, n_rows: int, k: int) -> "Candidates":
+    def make(cls, n_rows: int, best: Collector) -> "Candidates":
         """Allocate it. Once more rows are in doubt than it holds, other searches are faster."""
 
         def pairs(size: int) -> tuple[np.ndarray, np.ndarray]:
             return np.empty(size, np.int64), np.empty(size)
 
+        k = len(best.rows)
         room, marks = n_rows // 8 + 16 * k + 1024, np.zeros(n_rows // 8 + 1, np.uint8)
-        heaps = *pairs(k)[::-1], *pairs(2 * k + 8)[::-1]
-        return cls(*pairs(room), *pairs(room), marks, *heaps)
+        return cls(*pairs(room), *pairs(room), marks, best, *pairs(2 * k + 8)[::-1])
 
 
 class Query(NamedTuple):
@@ -143,7 +143,7 @@ def score(
 ) -> Progress:
     """Score those of some rows that are new."""
     n_scored, n_best, limit = progress
-    scored, factor, k = candidates.scored, query.factor[0], len(candidates.best)
+    scored, factor, k = candidates.scored, query.factor[0], len(candidates.best.rows)
     for row in rows:
         simd.prefetch(fitted.starts, row)
         scored[n_scored] = row
@@ -165,6 +165,5 @@ def score(
             )
         candidates.gaps[i], upper = 2 - 2 * product - ROUNDING, 2 - 2 * product + ROUNDING
         if k and upper <= limit:
-            n_best = offer(candidates.best, candidates.best_rows, n_best, upper, i)
-            limit = candidates.best[0] if n_best == k else limit
+            n_best, limit = collect(candidates.best, n_best, limit, upper, i)
     return Progress(n_scored, n_best, limit)

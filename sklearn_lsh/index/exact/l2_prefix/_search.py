@@ -15,6 +15,7 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs, buffered
 from sklearn_lsh._utils.rows import SparseRows, miss_rate
 from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._costs import L2_PREFIX
 from sklearn_lsh.index.exact._list_search import UNANSWERED, Entries, ListSearch
 from sklearn_lsh.index.exact.l2_prefix._filter import Fitted, Scratch, list_candidates
 from sklearn_lsh.index.exact.l2_prefix._scoring import LONGEST
@@ -27,16 +28,26 @@ from sklearn_lsh.metrics._vectors import SphericalMetric
 _LEAST_ROWS, _LONGEST_MEAN = 50_000, 20
 #: So many fitted rows are tried as queries for so many neighbours, and this share may be given up.
 _N_TRIALS, _TRIAL_K, _MOST_GIVEN_UP = 64, 16, 0.25
+#: Where those trials pass, a query takes about this share of the steps that MaxScore would.
+_SHARE_READ = 1 / 3
 
 
 class L2PrefixSearch(ListSearch):
     """Scores the rows that the bounds in the heads of the rarest lists do not rule out."""
 
-    @staticmethod
-    def suits(metric: Metric, points: Points) -> bool:
+    name = "L2AP prefix filtering"
+    build_cost = L2_PREFIX.build
+
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        return _SHARE_READ * MaxScoreSearch.bid(metric, points, request)
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
         """Tell whether these are many short rows on the unit sphere."""
         is_many_short = len(points) >= _LEAST_ROWS and points.rows.mean_size <= _LONGEST_MEAN
-        return is_many_short and isinstance(metric, SphericalMetric)
+        is_suited = is_many_short and isinstance(metric, SphericalMetric)
+        return is_suited and MaxScoreSearch.suits(metric, points)
 
     def __init__(self, metric: Metric, points: Points) -> None:
         super().__init__(metric, points)
@@ -46,7 +57,7 @@ class L2PrefixSearch(ListSearch):
         score_cost = 30 + 2.0 * size + miss_rate(8 * size * len(rows)) * (30 + size)
         self._fitted = Fitted(suffix_lists(rows), Entries.of(rows), score_cost)
 
-    def serves_own_rows(self) -> bool:
+    def is_confirmed(self) -> bool:
         """Tell whether the bounds are tight enough for queries like the fitted rows."""
         queries = self.points[choose_rows(0, "trials", len(self.points), _N_TRIALS)]
         limits, steps = np.zeros((2, len(queries)))
@@ -61,8 +72,8 @@ class L2PrefixSearch(ListSearch):
         answers = self.amended_by_scan(answers, queries, left[is_empty], request)
         if not len(left := left[~is_empty]):
             return answers
-        rival = self._max_score.get(partial(MaxScoreSearch, self.metric, self.points, self._scan))
-        return answers.amended(left, rival.search(queries[left], request))
+        other = self._max_score.get(partial(MaxScoreSearch, self.metric, self.points, self._scan))
+        return answers.amended(left, self.allowed.applied_to(other).search(queries[left], request))
 
     def _list(
         self, queries: Points, k: int, limits: np.ndarray, steps: np.ndarray
@@ -70,7 +81,7 @@ class L2PrefixSearch(ListSearch):
         rows = _directions(queries)
         is_served = (rows.sizes > 0) & (rows.sizes <= LONGEST)
         limits[~is_served] = UNANSWERED
-        scratch = Scratch.make(len(self.points), k)
+        scratch = Scratch.make(len(self.points), self.allowed.collector(k))
         fill = partial(list_candidates, self._fitted, Entries.of(rows), scratch, limits, steps)
         return buffered(fill, len(rows), len(scratch.candidates.scored) + k)
 

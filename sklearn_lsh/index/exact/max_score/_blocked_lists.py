@@ -26,8 +26,6 @@ TILE_SHIFT = 40
 START_MASK = 2**TILE_SHIFT - 1
 #: A column gets a dense vector if more than one row in so many has it.
 COMMON = 24
-#: The steps for an entry of a list, and for a position of a dense vector.
-ENTRY_COST, DENSE_COST = 0.9, 0.03
 
 
 class BlockedLists(NamedTuple):

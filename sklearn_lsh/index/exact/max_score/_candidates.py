@@ -6,20 +6,20 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.heap import is_worse, offer
+from sklearn_lsh._utils.heap import is_worse
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER
+from sklearn_lsh.index._collector import admits, collect
+from sklearn_lsh.index._costs import MAX_SCORE
 from sklearn_lsh.index.exact._list_search import UNANSWERED, Entries
 from sklearn_lsh.index.exact.max_score._blocked_lists import BlockedLists
 from sklearn_lsh.index.exact.max_score._bounds import SETS, SPACE, UNIT, gap
-from sklearn_lsh.index.exact.max_score._sweep import Layout, Shortlist, length_at, prune, sweep
+from sklearn_lsh.index.exact.max_score._sweep import Layout, Shortlist, prune, sweep
 from sklearn_lsh.index.exact.max_score._terms import Query, Terms, read_query
 from sklearn_lsh.metrics._intersection import Table, clear, fetch_row, intersect, scatter
 
 #: Bounds the error of a score that is summed from float32 directions.
 _ROUNDING = 1e-6 * UNIT
-#: The steps for each query, each of its columns, and each column and tile.
-_QUERY_COST, _COLUMN_COST, _EDGE_COST = 500.0, 120.0, 2.0
 
 
 class Fitted(NamedTuple):
@@ -40,6 +40,8 @@ class Scratch(NamedTuple):
     table: Table
     places: np.ndarray
     is_listed: np.ndarray
+    #: The length of the k-th shortest allowed row.
+    kth_length: float
 
 
 @inline
@@ -51,9 +53,10 @@ def _add_unscored(layout: Layout, query: Query, limit: float, scratch: Scratch, 
     short, is_listed, n_scored = scratch.short, scratch.is_listed, count
     for row in short.rows[:n_scored]:
         is_listed[row] = True
-    for at in range(layout.n_rows if layout.geometry == SPACE else len(short.best)):
-        row, other = at, 1.0
-        if layout.geometry == SPACE:
+    for at in range(layout.n_rows if layout.geometry == SPACE else len(short.best.rows)):
+        if layout.geometry != SPACE:
+            row, other = short.best.lowest[at], 1.0
+        else:
             row, other = np.int64(layout.rows[at]), layout.lengths[at]
             is_rising = other * UNIT > query.length * query.under  # Longer rows are farther still.
             if is_rising and gap(SPACE, query.length, other, query.under, -1.0) > limit:
@@ -63,7 +66,7 @@ def _add_unscored(layout: Layout, query: Query, limit: float, scratch: Scratch, 
             break
         short.rows[count], short.lengths[count] = row, other
         short.lower[count], short.upper[count] = -1.0, math.inf
-        count += not is_listed[row]
+        count += not is_listed[row] and admits(short.best, row)
     for row in short.rows[:n_scored]:
         is_listed[row] = False
     return count
@@ -75,13 +78,11 @@ def _shortlist(
 ) -> tuple[int, float, float]:
     """List all rows that may be wanted. Give their number or -1, the limit, and the steps."""
     layout, terms, short = fitted.layout, scratch.terms, scratch.short
-    geometry, k = layout.geometry, len(short.best)
+    geometry, k = layout.geometry, len(short.best.rows)
     if k:  # The k shortest rows are no farther than this.
         least = -query.under - UNIT * query.is_signed
         limit = (
-            gap(geometry, query.length, length_at(layout, k - 1), least, 1.0)
-            if geometry != SETS
-            else 1.0
+            gap(geometry, query.length, scratch.kth_length, least, 1.0) if geometry != SETS else 1.0
         )
     sums, hits = scratch.sums, scratch.hits
     count, limit, steps = sweep(fitted.lists, layout, terms, query, limit, sums, hits, short)
@@ -105,7 +106,7 @@ def _rescore(
 ) -> tuple[int, float, int]:
     """Narrow the shortlist by whole scores. Give its new size and limit, and the rows scored."""
     short, rows, places = scratch.short, fitted.rows, scratch.places
-    geometry, k, n_best, n_scored = fitted.layout.geometry, len(short.best), 0, 0
+    geometry, k, n_best, n_scored = fitted.layout.geometry, len(short.best.rows), 0, 0
     # The likeliest rows go first, as they lower the limit that the others have to meet.
     n_likely, last_row = 0, fitted.layout.n_rows
     for i in range(count if k else 0):
@@ -138,9 +139,8 @@ def _rescore(
             short.upper[i] = gap(geometry, length, other, score - error, 1.0)
             n_scored += 1
         if k and short.upper[i] <= limit:
-            n_best = offer(short.best, short.best_rows, n_best, short.upper[i], row)
-            if n_best == k:
-                limit, last_row = short.best[0], short.best_rows[0]
+            n_best, limit = collect(short.best, n_best, limit, short.upper[i], row)
+            last_row = short.best.rows[0] if n_best == k else last_row
     if is_scattered:
         clear(scratch.table, columns)
     return prune(short, count, limit, last_row), limit, n_scored
@@ -151,7 +151,6 @@ def list_candidates(
     fitted: Fitted,
     queries: Entries,
     lengths: np.ndarray,
-    slack: float,
     scratch: Scratch,
     limits: np.ndarray,
     steps: np.ndarray,
@@ -163,14 +162,18 @@ def list_candidates(
 
     ``limits`` ends as the gap up to which all rows were listed, or as ``UNANSWERED``.
     """
-    k, n_tiles, out = len(scratch.short.best), len(scratch.terms.edges) - 1, 0
+    k, n_tiles, out = len(scratch.short.best.rows), len(scratch.terms.edges) - 1, 0
     for i in range(first, len(limits)):
         span, count = slice(queries.starts[i], queries.starts[i + 1]), -1
         columns, values, limit = queries.columns[span], queries.values[span], limits[i]
         if limit != UNANSWERED:
-            query = read_query(fitted.lists, columns, values, lengths[i], slack, scratch.terms)
+            query = read_query(fitted.lists, columns, values, lengths[i], scratch.terms)
             count, limit, cost = _shortlist(fitted, query, limit, scratch)
-            steps[i] += cost + _QUERY_COST + len(columns) * (_COLUMN_COST + _EDGE_COST * n_tiles)
+            steps[i] += (
+                cost
+                + MAX_SCORE.query
+                + len(columns) * (MAX_SCORE.column + MAX_SCORE.edge * n_tiles)
+            )
         if count > k + k // 2 + 2:  # A few more rows cost less to verify than to sort out.
             count, limit, n_scored = _rescore(
                 fitted, columns, values, lengths[i], limit, scratch, count

@@ -5,7 +5,6 @@ which that is too coarse, or which want nearly all rows, are left to a scan.
 """
 
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 
@@ -14,11 +13,11 @@ from sklearn_lsh._utils.lazy import Once
 from sklearn_lsh._utils.pairs import Pairs, buffered
 from sklearn_lsh._utils.rows import Rows, SparseRows, aligned_zeros, miss_rate
 from sklearn_lsh.index._answers import Answers, Request
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._costs import MAX_SCORE
+from sklearn_lsh.index._method import ExactMethod
+from sklearn_lsh.index.exact._column_shares import ColumnShares
 from sklearn_lsh.index.exact._list_search import UNANSWERED, WIDEST, Entries, ListSearch
 from sklearn_lsh.index.exact.max_score._blocked_lists import (
-    DENSE_COST,
-    ENTRY_COST,
     STRETCH,
     TILE,
     WINDOW,
@@ -31,9 +30,8 @@ from sklearn_lsh.index.exact.max_score._candidates import (
     Scratch,
     list_candidates,
 )
-from sklearn_lsh.index.exact.max_score._sweep import SCAN_COST, Layout, Shortlist
+from sklearn_lsh.index.exact.max_score._sweep import Layout, Shortlist
 from sklearn_lsh.index.exact.max_score._terms import Terms
-from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.metrics._base import Metric, Points
 from sklearn_lsh.metrics._intersection import scratch_for
 from sklearn_lsh.metrics._sets import JACCARD, Rational
@@ -42,29 +40,30 @@ from sklearn_lsh.metrics._vectors import EmbeddedMetric
 #: The most columns of a query. The rounding of more would swamp its scores.
 _LONGEST = 2048
 #: Among fewer rows a scan is over before this search is compiled; for longer sets it is faster.
-_LEAST_ROWS, _SHORT_SET, _N_SAMPLED = 12_000, 64, 2048
+_LEAST_ROWS, _SHORT_SET = 12_000, 64
 _WORTH_SORTING = 4096
 
 
 class MaxScoreSearch(ListSearch):
     """Sums scores over posting lists, and verifies the rows that they leave in doubt."""
 
-    @staticmethod
-    def beats_scan(metric: Metric, points: Points) -> bool:
-        """Tell whether it is the faster exact search of these points."""
+    name = "MaxScore over an inverted index"
+    build_cost = MAX_SCORE.build
+
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
         if not isinstance(points.rows, SparseRows) or len(points) < _LEAST_ROWS:
             return False
         if isinstance(metric, EmbeddedMetric):
             is_short = points.rows.mean_size < _LONGEST / 2
             return is_short and bool(_is_in_range(metric.lengths(points)).all())
         is_jaccard = isinstance(metric, Rational) and metric.family == JACCARD
-        if not is_jaccard or points.rows.mean_size > _SHORT_SET:
-            return False
-        sample = points.rows[np.arange(0, len(points), len(points) // _N_SAMPLED)].to_sparse()
-        counts = np.unique(sample.columns, return_counts=True)[1]
-        shares, chances = (counts - 1) / len(sample), counts / len(sample)
-        by_lists = SCAN_COST + chances @ np.minimum(ENTRY_COST * shares, DENSE_COST)
-        return bool(by_lists < SetOverlapSearch.row_cost(shares, chances))
+        return is_jaccard and points.rows.mean_size <= _SHORT_SET
+
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        columns = ColumnShares.of(points.rows, lambda rows: rows.to_sparse())
+        return len(points) * (MAX_SCORE.scan + columns.row_cost(MAX_SCORE.entry, MAX_SCORE.dense))
 
     def __init__(
         self, metric: Metric, points: Points, scan: Once[ExactMethod] | None = None
@@ -76,8 +75,6 @@ class MaxScoreSearch(ListSearch):
             geometry = SPACE if metric.apart is None else SPHERE
         if geometry != SPHERE:
             order = np.argsort(lengths, kind="stable")
-        # A plan may bring rows that the lists cannot hold.
-        self._is_usable = bool(_is_in_range(lengths).all())
         size, self._n_features = rows.mean_size, rows.n_features
         score_cost = 40 + 3.0 * size + miss_rate(8 * size * len(rows)) * (50 + size)
         ordered = lengths[order]
@@ -108,19 +105,18 @@ class MaxScoreSearch(ListSearch):
         )
         return np.argsort(names, kind="stable")
 
-    def search(self, queries: Points, request: Request, slack: float = 0.0) -> Answers:
-        """Answer the queries. With ``slack``, unread lists count for less than they could add."""
-        answers, left = self.answer_by_lists(queries, request, partial(self._list, slack))
+    def search(self, queries: Points, request: Request) -> Answers:
+        answers, left = self.answer_by_lists(queries, request, self._list)
         return self.amended_by_scan(answers, queries, left, request)
 
     def _list(
-        self, slack: float, queries: Points, k: int, limits: np.ndarray, steps: np.ndarray
+        self, queries: Points, k: int, limits: np.ndarray, steps: np.ndarray
     ) -> Iterator[Pairs]:
         rows, lengths = self._place(queries)
         is_served = (rows.sizes > 0) & (rows.sizes <= _LONGEST) & _is_in_range(lengths)
-        limits[~(is_served & self._is_usable)] = UNANSWERED
+        limits[~is_served] = UNANSWERED
         scratch = self._scratch(rows.sizes[is_served], k)
-        given = self._fitted, Entries.of(rows), lengths, float(slack), scratch, limits, steps
+        given = self._fitted, Entries.of(rows), lengths, scratch, limits, steps
         return buffered(
             lambda *buffer: list_candidates(*given, *buffer), len(rows), len(scratch.short.rows)
         )
@@ -133,7 +129,10 @@ class MaxScoreSearch(ListSearch):
         # Once more rows than this are in doubt, a scan is faster than scoring them.
         room = 4 * STRETCH + 4 * k + n_rows // 8
         lengths, lower, upper = np.empty((3, room))
-        heap = np.empty(k), np.empty(k, dtype=np.int64)
+        layout, kth_length = self._fitted.layout, 1.0
+        if k and layout.geometry == SPACE:
+            shortest = np.flatnonzero(self.allowed.marks[layout.rows]) if self.allowed else range(k)
+            kth_length = float(layout.lengths[shortest[k - 1]])
         return Scratch(
             Terms(
                 places,
@@ -144,11 +143,14 @@ class MaxScoreSearch(ListSearch):
                 most,
                 np.empty((longest + 1, 2), np.int64),
             ),
-            Shortlist(np.empty(room, dtype=np.int64), lengths, lower, upper, *heap),
+            Shortlist(
+                np.empty(room, dtype=np.int64), lengths, lower, upper, self.allowed.collector(k)
+            ),
             aligned_zeros((WINDOW // 4,)).view(np.int16),
             np.empty(WINDOW, dtype=np.int32),
             *scratch_for(sizes, self._n_features),
             np.zeros(n_rows, dtype=bool),
+            kth_length,
         )
 
 

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils import simd
-from sklearn_lsh._utils.heap import is_worse, offer
+from sklearn_lsh._utils.heap import is_worse
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.rows import count_below
+from sklearn_lsh.index._collector import Collector, admits, collect
+from sklearn_lsh.index._costs import MAX_SCORE
 from sklearn_lsh.index.exact.max_score._blocked_lists import (
-    DENSE_COST,
-    ENTRY_COST,
     STRETCH,
     TILE,
     WINDOW,
@@ -36,8 +36,6 @@ from sklearn_lsh.index.exact.max_score._bounds import (
 )
 from sklearn_lsh.index.exact.max_score._terms import Query, Terms
 
-#: The steps for a position that is looked through, a run, a hit, and a row that enters the heap.
-SCAN_COST, _RUN_COST, _HIT_COST, _HEAP_COST = 0.025, 30.0, 12.0, 40.0
 #: Sums are found again through their runs if there are this many positions for each entry.
 _FEW = 32
 #: Hits are ranked once there are this many, so that their cache misses overlap.
@@ -47,8 +45,8 @@ _OF_NEEDED, _OF_PERFECT = 0.6, 0.33
 #: Those shares are multiplied by a caution, which eases from tile to tile unless the extra rows on
 #: the shortlist cost more than ``_WASTE`` times what the unread lists would have.
 _FIRST_CAUTION, _LEAST_CAUTION, _EASING, _WASTE = 1.3, 0.8, 0.88, 0.4
-#: The steps for each turn through some tiles, and those for a run that is worth joining to others.
-_TILE_COST, _SHORT = 120.0, 360.0
+#: A run of fewer steps is worth joining to others.
+_SHORT = 3 * MAX_SCORE.tile
 
 
 class Layout(NamedTuple):
@@ -71,9 +69,8 @@ class Shortlist(NamedTuple):
     lengths: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
-    #: A heap of the k least upper bounds.
-    best: np.ndarray
-    best_rows: np.ndarray
+    #: Has the k least upper bounds.
+    best: Collector
 
 
 class Progress(NamedTuple):
@@ -134,18 +131,13 @@ def _needed(layout: Layout, length: float, start: int, stop: int, limit: float) 
 def _unread(
     geometry: int, terms: Terms, query: Query, needed: float, spare: float
 ) -> tuple[int, float]:
-    """Leave terms unread that count for less than ``spare``. Give how many, and what they count.
-
-    Slack lowers their bound, but not below what they add to a row that is a part of the query
-    and has the ``needed`` score. So it vanishes as they come near to making a neighbour alone.
-    """
+    """Leave terms unread that count for less than ``spare``. Give how many, and what they count."""
     if spare <= 0:
         return 0, 0.0
-    most = min(spare * (1 + query.slack), math.sqrt(spare * needed))
+    most = min(spare, math.sqrt(spare * needed))
     n_unread = count_below(terms.most[1 : max(query.n_terms, 1)], most)
     unread = terms.most[n_unread]
-    bound = unread if geometry == SETS else unread * share_of_bound(needed, unread)
-    return n_unread, min(bound, max(bound / (1 + query.slack), unread * unread / needed))
+    return n_unread, unread if geometry == SETS else unread * share_of_bound(needed, unread)
 
 
 @inline
@@ -154,8 +146,8 @@ def _reading_cost(terms: Terms, read: slice, tiles: slice, size: int) -> float:
     cost = 0.0
     for term in range(read.start, read.stop):
         n_entries = terms.edges[tiles.stop, term] - terms.edges[tiles.start, term]
-        own = DENSE_COST * size if terms.vectors[term] >= 0 else ENTRY_COST * n_entries
-        cost += 3 + own + _RUN_COST * (n_entries > 0)
+        own = MAX_SCORE.dense * size if terms.vectors[term] >= 0 else MAX_SCORE.entry * n_entries
+        cost += 3 + own + MAX_SCORE.run * (n_entries > 0)
     return cost
 
 
@@ -222,7 +214,7 @@ def _rank(
     Also count those that enter the heap, by their scores less ``doubt[0]``.
     """
     count, n_best, limit, last_row = progress
-    geometry, k, n_offered = layout.geometry, len(short.best), 0
+    geometry, k, n_offered = layout.geometry, len(short.best.rows), 0
     for hit in hits[: 0 if geometry == SPHERE else 2 * _BATCH]:
         simd.prefetch(layout.rows, first + (hit & 0xFFFF))
     for hit in hits:
@@ -232,17 +224,15 @@ def _rank(
         if lower > limit:
             continue
         row = position if geometry == SPHERE else np.int64(layout.rows[position])
-        if is_worse(lower, row, limit, last_row):
+        if is_worse(lower, row, limit, last_row) or not admits(short.best, row):
             continue
         upper = gap(geometry, length, other, score - doubt[0], 1.0)
         short.rows[count], short.lengths[count] = row, other
         short.lower[count], short.upper[count] = lower, upper
         count += 1
         if k and upper <= limit:
-            n_best = offer(short.best, short.best_rows, n_best, upper, row)
-            n_offered += 1
-            if n_best == k:
-                limit, last_row = short.best[0], short.best_rows[0]
+            n_best, limit = collect(short.best, n_best, limit, upper, row)
+            n_offered, last_row = n_offered + 1, short.best.rows[0] if n_best == k else last_row
     return Progress(count, n_best, limit, last_row), n_offered
 
 
@@ -280,7 +270,12 @@ def sweep(
 
     Give their number, or -1 if there is no room for them, and the last limit and the steps.
     """
-    length, n_terms, n_tiles, k = query.length, query.n_terms, len(terms.edges) - 1, len(short.best)
+    length, n_terms, n_tiles, k = (
+        query.length,
+        query.n_terms,
+        len(terms.edges) - 1,
+        len(short.best.rows),
+    )
     progress, steps = Progress(0, 0, limit, layout.n_rows), 0.0
     home, perfect = 0, UNIT
     if layout.geometry == SETS:  # The nearest sets are mostly of the query's own size.
@@ -306,15 +301,18 @@ def sweep(
         if last >= 0:
             run = lists.entries[_span(terms, last, tiles)]
             n_hits = probe_run(sums, run, terms.factors[last], least, hits)
-            steps -= 0.4 * ENTRY_COST * len(run)
+            steps -= 0.4 * MAX_SCORE.entry * len(run)
         at, n_listed = first, 0
         if is_full and n_added * _FEW < stop - first:
             for term in range(n_unread, n_terms):
                 if term != last:
                     run = lists.entries[_span(terms, term, tiles)]
                     n_hits = collect_run(sums, run, least, hits, n_hits)
-            at, steps = stop, steps + ENTRY_COST * n_added + _RUN_COST * (n_terms - n_unread) / 2
-        steps += _TILE_COST + cost + SCAN_COST * (stop - at)
+            at, steps = (
+                stop,
+                steps + MAX_SCORE.entry * n_added + MAX_SCORE.run * (n_terms - n_unread) / 2,
+            )
+        steps += MAX_SCORE.tile + cost + MAX_SCORE.scan * (stop - at)
         while at < stop or n_hits:
             while at < stop and n_hits < _BATCH:
                 n_hits, at = collect_stretch(sums, at - window, least, hits, n_hits), at + STRETCH
@@ -325,7 +323,7 @@ def sweep(
                 return -1, limit, steps
             progress, n_offered = _rank(layout, length, window, hits[:n_hits], doubt, short, before)
             n_listed += progress.count - before.count - n_offered
-            steps, n_hits = steps + _HIT_COST * n_hits + _HEAP_COST * n_offered, 0
+            steps, n_hits = steps + MAX_SCORE.hit * n_hits + MAX_SCORE.heap * n_offered, 0
             if at < stop:
                 needed = _needed(layout, length, at, stop, progress.limit) - query.under
                 least = _least(needed - allowed)

@@ -9,11 +9,10 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import inline
 from sklearn_lsh._utils.rows import count_below
+from sklearn_lsh.index._costs import MAX_SCORE
 from sklearn_lsh.index.exact._inverted_index import find_slot, home_slot
 from sklearn_lsh.index.exact.max_score._blocked_lists import (
-    DENSE_COST,
     ELEMENT,
-    ENTRY_COST,
     FULL,
     START_MASK,
     TILE_SHIFT,
@@ -51,8 +50,6 @@ class Query(NamedTuple):
     #: How far rounding can put a score below the truth, and above it.
     under: float
     over: float
-    #: How much less than their bound unread lists count for.
-    slack: float
 
 
 @inline
@@ -68,7 +65,7 @@ def _sort(lists: BlockedLists, columns: np.ndarray, values: np.ndarray, terms: T
     n_terms, prices, places = 0, terms.prices, terms.places
     for place in range(len(columns)):
         size = list_size(lists, find_slot(lists.keys, columns[place]))
-        cost = min(size * ENTRY_COST, lists.dense.shape[1] * DENSE_COST + 1e-3 * size)
+        cost = min(size * MAX_SCORE.entry, lists.dense.shape[1] * MAX_SCORE.dense + 1e-3 * size)
         value = np.float64(values[place]) if len(values) else 1.0
         if size:
             n_terms = offer(prices, places, n_terms, -cost / (value * value + 1e-30), place)
@@ -82,7 +79,6 @@ def read_query(
     columns: np.ndarray,
     values: np.ndarray,
     length: float,
-    slack: float,
     terms: Terms,
 ) -> Query:
     """Fill in the terms of a query, whose ``values`` are empty if it is a set."""
@@ -115,10 +111,7 @@ def read_query(
         terms.factors[term] = -factor
         terms.most[term + 1] = squares if is_set else math.sqrt(squares) * UNIT
     if is_set:
-        # Sets often have all of a query's common columns, so no less can be allowed for them.
-        return Query(length, n_terms, False, 0.0, 0.0, 0.0)
+        return Query(length, n_terms, False, 0.0, 0.0)
     # Impacts are rounded away from zero, and then each term of a score is rounded up.
     rounding = math.sqrt(n_terms) + coarse
-    return Query(
-        length, n_terms, is_signed, 1 + rounding * is_signed, 1 + rounding + n_terms, slack
-    )
+    return Query(length, n_terms, is_signed, 1 + rounding * is_signed, 1 + rounding + n_terms)

@@ -6,7 +6,7 @@ of queries visits each tile together.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,9 +14,12 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import BUFFER, Pairs, buffered
-from sklearn_lsh._utils.rows import Rows, SparseRows, miss_rate
+from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh.index._answers import Request
-from sklearn_lsh.index._base import ExactMethod
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import OVERLAPS
+from sklearn_lsh.index._method import ExactMethod
+from sklearn_lsh.index.exact._column_shares import ColumnShares
 from sklearn_lsh.index.exact._inverted_index import Postings, find_slot, home_slot
 from sklearn_lsh.index.exact.set_overlap._bit_sliced_counters import (
     GROUP,
@@ -38,26 +41,12 @@ from sklearn_lsh.index.exact.set_overlap._size_tiles import (
     rank_tile,
     to_enter,
 )
-from sklearn_lsh.metrics._base import OverlapMetric, Points
+from sklearn_lsh.metrics._base import Metric, OverlapMetric, Points
 
 #: A group ends at this many queries, planes or listed rows, so that it stays in the cache.
 _QUERIES, _PLANES, _LISTED = 1024, 2**16, 2**19
 #: The columns of ``_Scratch.members``.
 _SIZE, _CHOSEN_AT, _N_COMMON, _N_RARE, _COUNT = range(5)
-
-
-class _Costs(NamedTuple):
-    """The steps for each thing that a search does."""
-
-    column: float
-    tile: float
-    #: A tile that is counted, each of its planes, and each count that is read.
-    counted: float
-    plane: float
-    read: float
-    #: An entry of a rare column's list, in a scan and in a prefix.
-    listed: float
-    prefix: float
 
 
 class _Scratch(NamedTuple):
@@ -77,6 +66,8 @@ class _Scratch(NamedTuple):
     rare: np.ndarray
     counter: np.ndarray
     seen: np.ndarray
+    #: The k lowest allowed rows.
+    lowest: np.ndarray
 
 
 @inline
@@ -131,13 +122,14 @@ def _scan(
     ratio: Ratio,
     tiles: Tiles,
     scratch: _Scratch,
-    costs: _Costs,
     found: np.ndarray,
+    n_found: int,
     work: np.ndarray,
-) -> None:
+) -> bool:
     """Take a group through the tiles, from its middle query's size outwards.
 
-    Query ``q`` keeps its rows from ``found[q * k]``.
+    Query ``q`` keeps its k rows from ``found[q * k]``. The rows within a radius follow the first
+    ``n_found``, each with ``q`` in its high half. Tell whether there was room for those.
     """
     members, counter, k = scratch.members, scratch.counter, scratch.best.shape[1]
     n_rows, n_tiles = len(tiles.rows), len(tiles.lowest)
@@ -149,13 +141,17 @@ def _scan(
         least, most = tiles.sizes[tile * TILE], tiles.sizes[min(tile * TILE + TILE, n_rows) - 1]
         for query in range(len(work)):
             own, limit = members[query], scratch.limits[query]
-            own_found = found[query * k : query * k + (k or n_rows + 1)]
+            if limit < 0:
+                continue
+            own_found = found[query * k : query * k + k] if k else found[n_found:]
             late = tiles.lowest[tile] > last_tie(own_found, own[_COUNT], k, n_rows)
             needed = to_enter(overlap_line(ratio, limit), limit, ratio, own[_SIZE], least, late)
             listed = scratch.listed[scratch.edges[query, tile] : scratch.edges[query, tile + 1]]
             possible = min(own[_N_COMMON] + min(own[_N_RARE], len(listed)), most)
             if needed > possible:
                 continue
+            if not k and len(work) > 1 and len(own_found) <= TILE:
+                return False
             depth = 3
             while possible >> depth:
                 depth += 1
@@ -165,7 +161,7 @@ def _scan(
             chosen = scratch.chosen[own[_CHOSEN_AT] :]
             add_planes(counter, depth, tiles.planes[tile], chosen, own[_N_COMMON])
             best, count = scratch.best[query], own[_COUNT]
-            own[_COUNT], scratch.limits[query], n_read = rank_tile(
+            new_count, scratch.limits[query], n_read = rank_tile(
                 tile,
                 own[_SIZE],
                 depth,
@@ -176,21 +172,27 @@ def _scan(
                 counter,
                 best,
                 own_found,
-                count,
+                count if k else 0,
             )
-            work[query] += costs.counted + costs.plane * own[_N_COMMON] + costs.read * n_read
+            own[_COUNT] = new_count if k else count + new_count
+            for i in range(0 if k else new_count):
+                own_found[i] |= query << 32
+            n_found += 0 if k else new_count
+            work[query] += (
+                OVERLAPS.counted + OVERLAPS.plane * own[_N_COMMON] + OVERLAPS.read * n_read
+            )
+    return True
 
 
 @inline
-def _complete(found: np.ndarray, count: int, seen: np.ndarray) -> None:
+def _complete(found: np.ndarray, count: int, seen: np.ndarray, lowest: np.ndarray) -> None:
     """Fill up with the lowest rows not yet found; all are at the largest ratio."""
     for i in range(count):
         seen[found[i] >> 6] |= np.uint64(1) << np.uint64(found[i] & 63)
-    row = 0
-    while count < len(found):
-        found[count] = row
-        count += not seen[row >> 6] & np.uint64(1) << np.uint64(row & 63)
-        row += 1
+    for row in lowest:
+        if count < len(found):
+            found[count] = row
+            count += not seen[row >> 6] & np.uint64(1) << np.uint64(row & 63)
     for row in found:
         seen[row >> 6] = 0
 
@@ -204,7 +206,6 @@ def _search(
     postings: Postings,
     tiles: Tiles,
     scratch: _Scratch,
-    costs: _Costs,
     work: np.ndarray,
     first: int,
     starts: np.ndarray,
@@ -212,42 +213,54 @@ def _search(
 ) -> int:
     """List the best rows of each query, or those that may be within ``limit``.
 
-    The answer to a radius has no known length, so those queries go one by one.
+    Those within a radius come in any order, each with its query in the high half of the word.
+    Their number is not known, so a group whose rows overflow is done again in smaller ones.
     """
     members, k, n_tiles = scratch.members, scratch.best.shape[1], len(tiles.lowest)
-    out, done = 0, first
+    out, done, most = 0, first, len(members)
     while done < len(work) and out < BUFFER:
-        n_members = min(len(members), len(work) - done, (BUFFER - out) // max(k, 1) + 1)
-        chosen_at, listed_at, count = 0, 0, -1
+        n_members = min(most, len(work) - done, (BUFFER - out) // max(k, 1) + 1)
+        chosen_at, listed_at, n_found, is_scanned = 0, 0, 0, False
         for member in range(n_members):
-            query, own = done + member, members[member]
+            query, own, count = done + member, members[member], -1
             columns = query_columns[query_starts[query] : query_starts[query + 1]]
             size, chosen, rare = len(columns), scratch.chosen[chosen_at:], scratch.rare
             n_common, n_rare, n_listed = _split(columns, postings, tiles, chosen, rare)
-            own[_SIZE], own[_CHOSEN_AT], own[_COUNT] = size, chosen_at, 0
-            own[_N_COMMON], own[_N_RARE], scratch.limits[member] = n_common, n_rare, limit
-            work[query] = costs.column * size
+            work[query] = OVERLAPS.column * size
             if k == 0:
                 budget = 5.0 * n_listed + n_tiles * (20 + 0.5 * n_common)
-                seen, found = scratch.seen, rows[out:]
+                seen, found = scratch.seen, rows[out + n_found :]
                 count, n_read = prefix_candidates(
                     size, n_common, n_rare, budget, limit, ratio, postings, tiles, rare, seen, found
                 )
-                work[query] += costs.prefix * n_read
+                work[query] += OVERLAPS.prefix * n_read
+                for i in range(count):
+                    found[i] |= member << 32
+            own[_SIZE], own[_CHOSEN_AT], own[_COUNT] = size, chosen_at, max(count, 0)
+            own[_N_COMMON], own[_N_RARE] = n_common, n_rare
+            scratch.limits[member], n_found = limit if count < 0 else -1.0, n_found + own[_COUNT]
             if count < 0:
                 edges = scratch.edges[member]
                 _list_by_tile(rare[:n_rare], postings, listed_at, scratch.listed, edges)
-                work[query] += costs.listed * n_listed + costs.tile * n_tiles
-            chosen_at, listed_at = chosen_at + n_common + GROUP, listed_at + n_listed
-            if chosen_at >= _PLANES or listed_at >= _LISTED:
+                work[query] += OVERLAPS.listed * n_listed + OVERLAPS.tile * n_tiles
+                chosen_at, listed_at = chosen_at + n_common + GROUP, listed_at + n_listed
+            # A query that its prefix has answered waits for no group.
+            is_scanned |= count < 0
+            is_full = chosen_at >= _PLANES or listed_at >= _LISTED or out + n_found >= BUFFER
+            if is_full or not is_scanned:
                 n_members = member + 1
                 break
-        if count < 0:
-            _scan(ratio, tiles, scratch, costs, rows[out:], work[done : done + n_members])
+        group = work[done : done + n_members]
+        if is_scanned and not _scan(ratio, tiles, scratch, rows[out:], n_found, group):
+            most = max(n_members // 4, 1)
+            continue
+        offset = (done - first) << 32
         for member in range(n_members):
-            n_found = max(count, members[member, _COUNT])
+            n_found = members[member, _COUNT]
             if n_found < k:
-                _complete(rows[out : out + k], n_found, scratch.seen)
+                _complete(rows[out : out + k], n_found, scratch.seen, scratch.lowest)
+            for i in range(0 if k else n_found):
+                rows[out + i] += offset
             out, done = out + max(n_found, k), done + 1
             starts[done - first] = out
     return done - first
@@ -257,7 +270,9 @@ class SetOverlapSearch(ExactMethod):
     """Finds the sets with the least ratio to a query. Columns of a row may be in any order."""
 
     metric: OverlapMetric
-    build_cost = 30.0
+    name = "Bit-sliced ScanCount with prefix filtering"
+    filters = True
+    build_cost = OVERLAPS.build
 
     def __init__(self, metric: OverlapMetric, points: Points) -> None:
         super().__init__(metric, points)
@@ -265,10 +280,20 @@ class SetOverlapSearch(ExactMethod):
         self._ratio = Ratio(*metric.agreement_weights, universe)
         self._tiles, self._postings = build_tiles(sets)
 
-    @staticmethod
-    def row_cost(shares: np.ndarray, chances: np.ndarray) -> float:
-        """Estimate a query's steps for each row, from the rows and the queries with each column."""
-        return float(0.1 + chances @ np.minimum(15.0 * shares, 6.0 / TILE))
+    @classmethod
+    def suits(cls, metric: Metric, points: Points) -> bool:
+        return isinstance(metric, OverlapMetric)
+
+    @classmethod
+    def bid(cls, metric: Metric, points: Points, request: Request) -> float:
+        assert isinstance(metric, OverlapMetric)
+        columns = ColumnShares.of(points.rows, metric.as_sets)
+        scan = 0.1 * OVERLAPS.scale + columns.row_cost(OVERLAPS.listed, OVERLAPS.plane / TILE)
+        return OVERLAPS.column * columns.chances.sum() + len(points) * scan
+
+    def among(self, allowed: Allowed) -> Self:
+        bits = allowed.bits(self._tiles.rows, len(self._tiles.allowed))
+        return self.with_attributes(allowed=allowed, _tiles=self._tiles._replace(allowed=bits))
 
     def schedule(self, queries: Rows, request: Request, runner: Runner) -> np.ndarray | None:
         # A group scans outwards from one size, and finds its neighbours soonest if all have it.
@@ -276,18 +301,13 @@ class SetOverlapSearch(ExactMethod):
             return np.argsort(queries.sizes, kind="stable")
         return None
 
-    def _costs(self, k: int) -> _Costs:
-        # A group of queries shares each fetch of a tile, but those for a radius go one by one.
-        plane = 6.0 if k else 8.0 + 16 * miss_rate(self._tiles.planes.nbytes)
-        return _Costs(40.0, 12.0, 75.0, plane, 60.0, 15.0, 25.0)
-
     def candidates(self, queries: Points, request: Request, steps: np.ndarray) -> Iterator[Pairs]:
         """List exactly the ``k`` best rows, or a superset of those within the radius."""
         sets, k = self.metric.as_sets(queries.rows), request.k
         limit = 1.0 if k else self.metric.reach(request.radius)
         n_rows, n_tiles = len(self._tiles.rows), len(self._tiles.lowest)
         longest = int(sets.sizes.max())
-        n_members = min(len(queries), _QUERIES, 2**18 // n_tiles + 1, BUFFER // k + 1) if k else 1
+        n_members = min(len(queries), _QUERIES, 2**18 // n_tiles + 1, BUFFER // max(k, 1) + 1)
         most_listed = min(longest * longest_list(n_rows), len(self._postings.rows))
         scratch = _Scratch(
             members=np.empty((n_members, 5), dtype=np.int64),
@@ -299,11 +319,13 @@ class SetOverlapSearch(ExactMethod):
             rare=np.empty(longest, dtype=np.int64),
             counter=np.empty((max(longest.bit_length(), 3) + 1) * WORDS, dtype=np.uint64),
             seen=np.zeros(n_rows // 64 + 1, dtype=np.uint64),
+            lowest=self.allowed.collector(k).lowest,
         )
         index = self._ratio, self._postings, self._tiles
-        arguments = (min(limit, 1.0), *index, scratch, self._costs(k), steps)
-        return buffered(
+        arguments = (min(limit, 1.0), *index, scratch, steps)
+        groups = buffered(
             lambda *buffer: _search(sets.starts, sets.columns, *arguments, *buffer),
             len(queries),
             k or n_rows,
         )
+        return groups if k else (Pairs(at, np.sort(words) & (2**32 - 1)) for at, words in groups)

@@ -37,6 +37,8 @@ class Tiles(NamedTuple):
     planes: np.ndarray
     #: The plane of each slot of the postings, or 0 if its column is rare.
     plane_of: np.ndarray
+    #: A bit for each position whose row is allowed.
+    allowed: np.ndarray
 
 
 class Ratio(NamedTuple):
@@ -76,7 +78,8 @@ def build_tiles(sets: SparseRows) -> tuple[Tiles, Postings]:
         np.minimum.reduceat(order, np.arange(0, len(order), step)) for step in (TILE, 64)
     )
     planes = aligned_zeros((len(lowest), len(common) + 1, WORDS))
-    tiles = Tiles(order, sets.sizes[order], lowest, word_lowest, planes, plane_of)
+    allowed = np.full(len(lowest) * WORDS, ~np.uint64(0))
+    tiles = Tiles(order, sets.sizes[order], lowest, word_lowest, planes, plane_of, allowed)
     for block in even_blocks(len(common), 2**26 / len(sets)):
         _draw_planes(postings, common[block], tiles)
     if 2 * (postings.starts[common + 1] - postings.starts[common]).sum() > len(postings.rows):
@@ -153,7 +156,7 @@ def rank_tile(
     k, n_rows, first = len(best), len(tiles.rows), tile * TILE
     line, n_read, marks_at = overlap_line(ratio, limit), 0, len(counter) - WORDS
     worst_row = last_tie(found, count, k, n_rows)
-    left = at_least(counter, depth, needed)
+    left = at_least(counter, depth, needed) & simd.load(tiles.allowed, tile * WORDS, WORDS)
     # The highest counts go first, since they tighten the limit that the others must meet.
     while simd.any_bit(left):
         marks = left

@@ -5,6 +5,7 @@ the graph serves badly are left to the index, so work that falls short is not wa
 """
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,17 +14,21 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
-from sklearn_lsh.index._index import Index
+from sklearn_lsh.index._costs import GRAPH, pair_steps
+from sklearn_lsh.index._method import Draft
 from sklearn_lsh.index.graph._cells import Carving, nearest_leaders
 from sklearn_lsh.index.graph._folded_sets import SetFolder
 from sklearn_lsh.index.graph._graph import TURNS, Graph
 from sklearn_lsh.index.graph._join import Codes, Encoder
 from sklearn_lsh.index.graph._lists import MAX_ROWS, STEP
 from sklearn_lsh.index.graph._quantised import Quantiser
+from sklearn_lsh.index.graph._sample import GraphSample, is_only_bounded, sample_size
 from sklearn_lsh.metrics._base import Metric, OverlapMetric, Points
 from sklearn_lsh.metrics._embedding import EUCLIDEAN
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
-from sklearn_lsh.planning._graph_sample import GraphSample, is_only_bounded, sample_size
+
+if TYPE_CHECKING:
+    from sklearn_lsh.index._index import Index
 
 #: With fewer rows, or a search of fewer steps in all, a graph would not repay its compilation.
 _LEAST_ROWS, _LEAST_STEPS = 10_000, 5e8
@@ -52,54 +57,66 @@ def suits_graph(metric: Metric, layout: Rows, n_rows: int, k: int, recall: float
     return max(_LEAST_ROWS, 8 * sample_size(k, recall)) <= n_rows < MAX_ROWS
 
 
-def own_neighbours(
-    index: Index, k: int, recall: float, seed: int, runner: Runner, parts: Sequence[Index] = ()
-) -> Answers | None:
-    """Give the ``k`` nearest rows of each row, itself among them, or None if queries are better.
+class WholeGraph:
+    """Joins the rows of overlapping cells, and refines their lists by NN-descent."""
 
-    Those would go to the index or, if there are any, to ``parts`` that hold the same rows.
-    """
-    n_rows = len(index)
-    if not suits_graph(index.metric, index.layout, n_rows, k, recall):
-        return None
-    probes = choose_rows(seed, "graph probes", n_rows, 256)
-    queries = index.points[probes[::4]]
-    rival = sum(_query_steps(part, queries, k) for part in parts or [index])
-    if rival * n_rows < _LEAST_STEPS:
-        return None
-    length, encoder = _list_length(index, k), _encoder(index, probes)
-    codes = encoder.encode(probes)[0]
-    carving = _carving(codes, length)
-    carve_cost, budget = carving.cost(codes, n_rows), rival / _BONUS - _fixed_cost(index, k, recall)
-    if carve_cost > budget:
-        return None
-    encoder, missed = _pilot(index, encoder, probes[:: 2 + k // 32], k, seed)
-    n_carvings = _CARVINGS * _rounds(missed, 0.8 * (1 - recall))
-    if n_carvings * carve_cost > budget:
-        return None
-    # More cells and a wider descent slow an easy job down, but a hard one stalls without them.
-    carving = carving if missed < _EASY else carving._replace(fanouts=(4, 2))
-    width = int(np.clip(_WIDTH_PER_CARVING * n_carvings, _LEAST_WIDTH, _HARD_WIDTH)) // STEP * STEP
-    width, length = max(width, min(length // 2, _MOST_WIDTH)), max(length, width)
-    sample = GraphSample(index, encoder, k, recall, seed, runner)
-    graph = Graph(encoder, n_rows, length, seed, runner)
-    finish = _query_steps(index, queries, k) if parts else rival
-    outcome = _refine(graph, sample, carving, width, rival * n_rows, finish * n_rows)
-    graph.finish()
-    return None if outcome is None else _answers(index, graph, k, *outcome, runner)
+    name = "Overlapping cells and NN-descent"
+
+    @staticmethod
+    def draft(
+        index: "Index", k: int, recall: float, seed: int, runner: Runner, parts: Sequence["Index"]
+    ) -> Draft | None:
+        """Bid for the ``k`` nearest rows of each row, if that beats a query for each."""
+        n_rows = len(index)
+        if not suits_graph(index.metric, index.layout, n_rows, k, recall):
+            return None
+        probes = choose_rows(seed, "graph probes", n_rows, 256)
+        queries = index.points[probes[::4]]
+        by_queries = sum(_query_steps(part, queries, k) for part in parts or [index])
+        if by_queries * n_rows < _LEAST_STEPS:
+            return None
+        length, encoder = _list_length(index, k), _encoder(index, probes)
+        codes = encoder.encode(probes)[0]
+        carving = _carving(codes, length)
+        carve_cost, budget = (
+            carving.cost(codes, n_rows),
+            by_queries / _BONUS - _fixed_cost(index, k, recall),
+        )
+        if carve_cost > budget:
+            return None
+        encoder, missed = _pilot(index, encoder, probes[:: 2 + k // 32], k, seed)
+        n_carvings = _CARVINGS * _rounds(missed, 0.8 * (1 - recall))
+        if n_carvings * carve_cost > budget:
+            return None
+        # More cells and a wider descent slow an easy job down, but a hard one stalls without them.
+        carving = carving if missed < _EASY else carving._replace(fanouts=(4, 2))
+        width = (
+            int(np.clip(_WIDTH_PER_CARVING * n_carvings, _LEAST_WIDTH, _HARD_WIDTH)) // STEP * STEP
+        )
+        width, length = max(width, min(length // 2, _MOST_WIDTH)), max(length, width)
+
+        def build() -> Answers | None:
+            sample = GraphSample(index, encoder, k, recall, seed, runner)
+            graph = Graph(encoder, n_rows, length, seed, runner)
+            finish = _query_steps(index, queries, k) if parts else by_queries
+            outcome = _refine(graph, sample, carving, width, by_queries * n_rows, finish * n_rows)
+            graph.finish()
+            return None if outcome is None else _answers(index, graph, k, *outcome, runner)
+
+        return Draft(_fixed_cost(index, k, recall) + n_carvings * carve_cost, build)
 
 
-def _query_steps(index: Index, queries: Points, k: int) -> float:
+def _query_steps(index: "Index", queries: Points, k: int) -> float:
     """Count the steps that an index takes for one query."""
     request, steps, exact_share = Request(min(k, len(index))), 0.0, 1.0
     if index.method:
         effort = index.search_block(queries, request).effort.mean(axis=0)
         steps, exact_share = effort[STEPS], effort[EXACT]
-    return float(steps + (exact_share and exact_share * index.exact.method.steps(queries, request)))
+    return float(steps + (exact_share and exact_share * index.exact.steps(queries, request)))
 
 
 def _pilot(
-    index: Index, encoder: Encoder, rows: np.ndarray, k: int, seed: int
+    index: "Index", encoder: Encoder, rows: np.ndarray, k: int, seed: int
 ) -> tuple[Encoder, float]:
     """Ask the index for a few rows' neighbours, and learn from them how hard the job is.
 
@@ -115,7 +132,7 @@ def _pilot(
     return encoder, float((is_apart & ~have_met).mean())
 
 
-def _encoder(index: Index, probes: np.ndarray) -> Encoder:
+def _encoder(index: "Index", probes: np.ndarray) -> Encoder:
     metric, points = index.metric, index.points
     if isinstance(metric, OverlapMetric):
         return SetFolder(metric, points.rows)
@@ -124,7 +141,7 @@ def _encoder(index: Index, probes: np.ndarray) -> Encoder:
     return Quantiser(embedded.values, probes, np.int8)
 
 
-def _list_length(index: Index, k: int) -> int:
+def _list_length(index: "Index", k: int) -> int:
     """Leave room beyond k, the more if the gaps only approximate the metric."""
     length = 2 * k if is_only_bounded(index.metric) else k + k // 4
     return max(length + -length % STEP, _LEAST_WIDTH)
@@ -136,12 +153,12 @@ def _carving(codes: Codes, length: int) -> Carving:
     return Carving(int(max(size, 4 * length)), (3, 2))
 
 
-def _fixed_cost(index: Index, k: int, recall: float) -> float:
+def _fixed_cost(index: "Index", k: int, recall: float) -> float:
     """Count the steps for each row of coding, ordering, its list, verifying and the sample."""
-    size, pair_cost = index.points.rows.mean_size, index.metric.pair_cost(index.points)
+    size, pair_cost = index.points.rows.mean_size, pair_steps(index.metric, index.points)
     scan = 0.012 * size + 2 if isinstance(index.metric, EmbeddedMetric) else 0.5
     listing = 3 * _list_length(index, k) ** 2
-    return 700 + 5 * size + listing + k * pair_cost + sample_size(k, recall) * scan
+    return GRAPH.row + 5 * size + listing + k * pair_cost + sample_size(k, recall) * scan
 
 
 def _rounds(missed: float, allowed: float) -> float:
@@ -150,11 +167,16 @@ def _rounds(missed: float, allowed: float) -> float:
 
 
 def _refine(
-    graph: Graph, sample: GraphSample, carving: Carving, width: int, rival: float, finish: float
+    graph: Graph,
+    sample: GraphSample,
+    carving: Carving,
+    width: int,
+    by_queries: float,
+    finish: float,
 ) -> tuple[int, float] | None:
     """Carve and descend until the sample is content, or the index would finish sooner.
 
-    All rows take ``rival`` steps without a graph, and ``finish`` steps in the graph's own index.
+    All rows take ``by_queries`` steps without a graph, and ``finish`` in the graph's own index.
     Give the candidates to verify, and the gap from which rows are left to the index.
     """
     missed_before = 1.0
@@ -175,12 +197,18 @@ def _refine(
         share, cut = sample.share_to_leave(check)
         n_rounds = _rounds(check.missed / missed_before, sample.allowed(check) / check.missed)
         ahead = (graph.steps - start) * max(n_rounds, 0.5)
-        if min(share * finish, rival) <= ahead or graph.steps > rival or graph.time_left <= TURNS:
-            return (check.n_verified, cut) if share * finish < rival else None
+        if (
+            min(share * finish, by_queries) <= ahead
+            or graph.steps > by_queries
+            or graph.time_left <= TURNS
+        ):
+            return (check.n_verified, cut) if share * finish < by_queries else None
         missed_before, width = check.missed, min(2 * width, graph.length, _MOST_WIDTH)
 
 
-def _answers(index: Index, graph: Graph, k: int, count: int, cut: float, runner: Runner) -> Answers:
+def _answers(
+    index: "Index", graph: Graph, k: int, count: int, cut: float, runner: Runner
+) -> Answers:
     """Verify each row's candidates, or ask the index where the graph is not to be trusted."""
     n_rows, request = len(index), Request(k)
     rows, distances = np.empty((n_rows, k), np.int64), np.empty((n_rows, k))

@@ -5,20 +5,22 @@ time, and a sketch cannot tell which of them has the lower number, so one may st
 """
 
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.index._distinct import Distinct
-from sklearn_lsh.index._norm_ranging import NormRanging
-from sklearn_lsh.index._plan import Budget, Plan
-from sklearn_lsh.planning._parameters import SearchParameters
-from sklearn_lsh.planning._sample import Sample, reaches
+from sklearn_lsh.index._plan import Budget
+from sklearn_lsh.index._stopping_rule import reaches
 
-_LENGTHS = (1024, 2048, 4096, 8192)
+if TYPE_CHECKING:
+    from sklearn_lsh.index.norm_ranging._search import NormRanging
+    from sklearn_lsh.planning._sample import Sample
+
+LENGTHS = (1024, 2048, 4096, 8192)
 #: Budgets are measured for doubling k, up to at least this.
 _LARGEST_K = 40
 
@@ -30,23 +32,15 @@ def _planned_ks(k: int) -> list[int]:
     return ks
 
 
-def plan_ranges(
-    sample: Sample, parameters: SearchParameters, hasher: Any, runner: Runner
-) -> NormRanging:
-    """Lengthen the sketch while that lowers the cost."""
-
-    recall, k = parameters.recall, parameters.request.k
-
-    def build(n_bits: int) -> NormRanging:
-        plan = Plan("sketch", recall, recall, sample.coder(hasher, n_bits), k=k)
-        return NormRanging.build(sample.metric, sample.points, plan, runner)
-
-    method = build(_LENGTHS[0])
+def calibrated(sample: "Sample", build: Callable[[int], "NormRanging"]) -> "NormRanging":
+    """Lengthen the sketch while that lowers the cost. ``build`` takes its number of bits."""
+    recall, k = sample.goal.recall, sample.request.k
+    method = build(LENGTHS[0])
     if not k or sample.n_rows == 1:
         return method
     near = _near_rows(sample, method.distinct)
     method, verifying = _measure(sample, method, near, recall)
-    for n_bits in _LENGTHS[1:]:
+    for n_bits in LENGTHS[1:]:
         # Twice the bits cost one more scan, and one more hashing of the row itself.
         more = method.scan_cost + method.coder.cost(sample.points.rows)
         if verifying <= more:
@@ -58,7 +52,7 @@ def plan_ranges(
     return method
 
 
-def _near_rows(sample: Sample, distinct: Distinct) -> list[tuple[np.ndarray, ...]]:
+def _near_rows(sample: "Sample", distinct: Distinct) -> list[tuple[np.ndarray, ...]]:
     """Give each query's true neighbours, with all their ties.
 
     They are distinct points, their distances, and how many rows but the query's own equal each.
@@ -78,8 +72,8 @@ def _near_rows(sample: Sample, distinct: Distinct) -> list[tuple[np.ndarray, ...
 
 
 def _measure(
-    sample: Sample, method: NormRanging, near: list[tuple[np.ndarray, ...]], recall: float
-) -> tuple[NormRanging, float]:
+    sample: "Sample", method: "NormRanging", near: list[tuple[np.ndarray, ...]], recall: float
+) -> tuple["NormRanging", float]:
     """Give the method with its budgets, and the steps of verifying the first."""
     levels = method.levels(sample.queries)
     ranks = [_ranks_among(own, own[points]) for own, (points, *_) in zip(levels, near, strict=True)]

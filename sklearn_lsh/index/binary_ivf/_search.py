@@ -7,8 +7,8 @@ to verify after those.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import frozen, sizes_of
 from sklearn_lsh._utils.state import confirm, stored_array
 from sklearn_lsh.index._answers import Answers, Request
-from sklearn_lsh.index._base import HashedMethod
 from sklearn_lsh.index._coder import bits_allowed
-from sklearn_lsh.index._hamming_scan import BIT_COST, Cells, nearest_cells, train_centres
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import SKETCHES
+from sklearn_lsh.index._hamming_scan import Cells, nearest_cells, train_centres
 from sklearn_lsh.index._interleaved_codes import LANES, STRIDE
+from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._probing import (
     Alphas,
@@ -29,6 +31,7 @@ from sklearn_lsh.index._probing import (
     check_cells,
     inverse_gaps,
     margins,
+    thinned_cells,
 )
 from sklearn_lsh.index._stopping_rule import (
     Shortlist,
@@ -39,12 +42,16 @@ from sklearn_lsh.index._stopping_rule import (
     spread,
     verify_in_rounds,
 )
+from sklearn_lsh.index.binary_ivf._draft import cheapest_sketch
+from sklearn_lsh.index.norm_ranging._search import has_ranges
+from sklearn_lsh.index.rabitq._search import IVFRaBitQ
 from sklearn_lsh.metrics._base import Metric, Points
+
+if TYPE_CHECKING:
+    from sklearn_lsh.planning._sample import Sample
 
 #: The first scan takes one cell in so many.
 _FIRST_CELLS = 32
-#: The steps to list a row and to take it through the rounds, and to weigh a cell.
-CANDIDATE_COST, _CELL_COST = 120.0, 10.0
 
 
 def _plain_levels(n_words: int) -> np.ndarray:
@@ -52,11 +59,27 @@ def _plain_levels(n_words: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class BinaryIVF(HashedMethod):
+class BinaryIVF(ApproximateMethod):
     """Proposes the rows whose sketches are near enough to the query's."""
+
+    name = "IVF over binary codes"
+    algorithm = "sketch"
+    filters = True
 
     cells: Cells
     alphas: Alphas
+    #: Under a mask, the cells whose queries search with an alpha of 1.
+    thinned: Any = None
+
+    @classmethod
+    def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
+        hasher, recall = sample.hasher("sketch"), sample.goal.recall
+        if hasher is None or has_ranges(hasher) or IVFRaBitQ.may_suit(hasher, sample.points.rows):
+            return None
+        cost, coder = cheapest_sketch(sample, hasher, to_beat)
+        plan = Plan("sketch", recall, recall, coder, k=sample.request.k)
+        build = partial(cls.build, sample.metric, sample.points, plan, sample.runner)
+        return Draft(cost, build) if coder else None
 
     @classmethod
     def build(cls, metric: Metric, points: Points, plan: Plan, runner: Runner) -> Self:
@@ -86,6 +109,11 @@ class BinaryIVF(HashedMethod):
         scales = _plain_levels(n_words), np.zeros(len(centres), np.int64)
         return Cells(*map(frozen, (words, rows, starts, centres, *scales))), Alphas.read(cache)
 
+    def among(self, allowed: Allowed) -> Self:
+        cells = self.cells._replace(rows=allowed.blank(self.cells.rows))
+        thinned = thinned_cells(cells.rows, cells.starts)
+        return self.with_attributes(allowed=allowed, cells=cells, thinned=thinned)
+
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         if request.k:
             return np.full(len(queries), is_few(request.k, len(self.points)))
@@ -112,20 +140,23 @@ class BinaryIVF(HashedMethod):
         shortlist = Shortlist(self.metric, queries, self.points, k)
         shortlist.add(first)
         shortlist.steps[:] += self.coder.cost(queries.rows) + self._steps(visits)
-        shortlist.steps[:] += CANDIDATE_COST * first.sizes
+        shortlist.steps[:] += SKETCHES.candidate * first.sizes
 
         def allowed() -> np.ndarray:
             return bits_allowed(self._agreement(queries, shortlist.radii), n_bits, recall)
 
         differing = 1 - self._agreement(queries, shortlist.radii)
         given_up = differing >= 0.5
-        limits = self.alphas.for_k(k, self.plan) ** 2 * n_bits * differing
+        alphas: Any = self.alphas.for_k(k, self.plan)
+        if self.allowed:
+            alphas = np.where(self.thinned[planes.argmin(axis=1)], 1.0, alphas)
+        limits = alphas**2 * n_bits * differing
         visits = (visits | (planes <= limits[:, None])) & ~given_up[:, None]
         shortlist.steps[:] += self._steps(visits)
         done, most = 0, most_candidates(n_rows, k)
         for found, bits in self.cells.scan(words, visits, n_rows + 1, allowed()):
             pairs = spread(found, np.arange(done, done := done + found.n_queries), len(queries))
-            shortlist.steps[:] += CANDIDATE_COST * pairs.sizes
+            shortlist.steps[:] += SKETCHES.candidate * pairs.sizes
             is_new = are_new(pairs, first, n_rows)
             given_up |= verify_in_rounds(
                 shortlist, pairs.where(is_new), bits[is_new], allowed, most
@@ -144,7 +175,7 @@ class BinaryIVF(HashedMethod):
 
     def _steps(self, visits: np.ndarray) -> np.ndarray:
         scanned = (visits * sizes_of(self.cells.starts)).sum(axis=1) + visits.shape[1]
-        return scanned * self.coder.n_hashes * BIT_COST + visits.shape[1] * _CELL_COST
+        return scanned * self.coder.n_hashes * SKETCHES.bit + visits.shape[1] * SKETCHES.cell
 
     def _trial(self, rows: np.ndarray, k: int, hide_cell: bool) -> Trial:
         """Between bits, the squared Euclidean distance is the Hamming distance."""

@@ -5,7 +5,7 @@ collide, it costs far less to find the nearest rows and test their keys than to 
 The answer, and the work that is reported, are those of the tables.
 """
 
-from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,53 +19,48 @@ from sklearn_lsh.index._answers import (
     select,
     verify_steps,
 )
-from sklearn_lsh.index._base import SearchMethod
-from sklearn_lsh.index._bucket_unions import BucketUnions
-from sklearn_lsh.index._lsh_tables import (
-    LIST_COST,
-    LOOKUP_COST,
-    LSHTables,
-    table_entries,
-    table_keys,
-)
+from sklearn_lsh.index._costs import TABLES, pair_steps
+from sklearn_lsh.index._method import ExactAnswers
+from sklearn_lsh.index.tables._bucket_unions import BucketUnions
+from sklearn_lsh.index.tables._buckets import table_entries, table_keys
 from sklearn_lsh.metrics._base import Points
 
-ExactAnswers = Callable[[Points, Request], Answers]
+if TYPE_CHECKING:
+    from sklearn_lsh.index.tables._search import LSHTables
 
 #: Distances within this share of each other tie.
 TIE = 1e-12
 #: The true neighbours to fetch beyond the k-th, at first and if those were not enough.
 _SPARE = (4, 64)
-#: Tables are crowded if a query meets this share of the rows, and this many.
-_CROWDED_SHARE, _CROWDED_ROWS = 1 / 12, 256
+#: Tables are saturated if a query meets this share of the rows, and this many.
+_SATURATED_SHARE, _SATURATED_ROWS = 1 / 12, 256
 _N_PROBES = 8
 
 
-def search_method(
-    method: SearchMethod, exact: ExactAnswers, queries: Points, request: Request
+def post_filtered(
+    tables: "LSHTables", exact: ExactAnswers, queries: Points, request: Request
 ) -> Answers:
-    """Give what ``method.search`` gives, by post-filtering where that is faster."""
-    if not (isinstance(method, LSHTables) and _is_crowded(method, queries)):
-        return method.search(queries, request)
-    blocks = even_blocks(len(queries), block_size(method))
-    return Answers.stack([post_filter(method, exact, queries[b], request)[0] for b in blocks])
+    """Give what ``tables.search`` gives."""
+    blocks = even_blocks(len(queries), block_size(tables))
+    return Answers.stack([post_filter(tables, exact, queries[b], request)[0] for b in blocks])
 
 
-def _is_crowded(tables: LSHTables, queries: Points) -> bool:
-    if tables.plan.recall is not None or len(queries) < 8 * _N_PROBES:
+def are_saturated(tables: "LSHTables", queries: Points) -> bool:
+    """Tell whether so many rows collide in a user's tables that post-filtering is faster."""
+    if tables.plan.recall is not None or tables.allowed or len(queries) < 8 * _N_PROBES:
         return False
     probes = queries.rows[np.arange(_N_PROBES) * (len(queries) // _N_PROBES)]
     n_met = sum(len(pairs.rows) for _, pairs, _ in tables.collisions(probes)) / _N_PROBES
-    return n_met >= max(_CROWDED_SHARE * len(tables.points), _CROWDED_ROWS)
+    return n_met >= max(_SATURATED_SHARE * len(tables.points), _SATURATED_ROWS)
 
 
-def block_size(tables: LSHTables) -> float:
+def block_size(tables: "LSHTables") -> float:
     """Give the most queries to post-filter at a time, whose bitmaps and keys must stay small."""
     return min(1024, 2**28 / len(tables.points), 2**21 / tables.L)
 
 
 def post_filter(
-    tables: LSHTables, exact: ExactAnswers, queries: Points, request: Request, whole: bool = True
+    tables: "LSHTables", exact: ExactAnswers, queries: Points, request: Request, whole: bool = True
 ) -> tuple[Answers, Answers]:
     """Give the tables' answer, and the exact one for each query that has k candidates.
 
@@ -77,8 +72,8 @@ def post_filter(
     met = BucketUnions(tables.tables.entries, table_entries(np.hstack(keys), 0))
     effort = np.zeros((len(queries), 3))
     effort[:, VERIFIED] = met.sizes
-    effort[:, STEPS] = coder.cost(rows) + LOOKUP_COST * tables.L + LIST_COST * met.sizes
-    effort[:, STEPS] += verify_steps(met.sizes, tables.metric.pair_cost(tables.points), request)
+    effort[:, STEPS] = coder.cost(rows) + TABLES.lookup * tables.L + TABLES.list * met.sizes
+    effort[:, STEPS] += verify_steps(met.sizes, pair_steps(tables.metric, tables.points), request)
     if not k:
         truth = exact(queries, request)
         found = truth.where(met.holds(np.arange(len(queries)), truth.pairs))

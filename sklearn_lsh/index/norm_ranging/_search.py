@@ -7,19 +7,25 @@ rows in the order of their rank until the later half of them adds hardly any nei
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh.hashers._adapter import as_ours
 from sklearn_lsh.index._answers import STEPS, Answers, Request, merge
-from sklearn_lsh.index._base import HashedMethod
+from sklearn_lsh.index._collector import Allowed
+from sklearn_lsh.index._costs import SKETCHES
 from sklearn_lsh.index._distinct import Distinct, DistinctSearch
-from sklearn_lsh.index._hamming_scan import BIT_COST, Cells
+from sklearn_lsh.index._hamming_scan import Cells
+from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._stopping_rule import are_lowest, least_distances
+from sklearn_lsh.index.norm_ranging._budgets import LENGTHS, calibrated
 from sklearn_lsh.metrics._base import Metric, Points
+
+if TYPE_CHECKING:
+    from sklearn_lsh.planning._sample import Sample
 
 #: A row ranks by its estimated distance plus this many standard errors. The error grows with the
 #: norm, so by the bare estimate the lucky ones among the heavy rows would come first.
@@ -45,11 +51,34 @@ def _levels(scales: np.ndarray, n_bits: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, eq=False)
-class NormRanging(DistinctSearch, HashedMethod):
+class NormRanging(DistinctSearch, ApproximateMethod):
     """Proposes the distinct rows whose sketches promise the least distance."""
+
+    name = "Norm-ranging LSH"
+    algorithm = "sketch"
+    filters = True
 
     distinct: Distinct
     cells: Cells
+
+    @classmethod
+    def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
+        hasher, recall = sample.hasher("sketch"), sample.goal.recall
+        # Merely hashing a row with such a hasher takes longer than an exact query.
+        if hasher is None or not has_ranges(hasher) or sample.goal.may_be_exact:
+            return None
+
+        def build(n_bits: int) -> "NormRanging":
+            plan = Plan("sketch", recall, recall, sample.coder(hasher, n_bits), k=sample.request.k)
+            return cls.build(sample.metric, sample.points, plan, sample.runner)
+
+        coder = sample.coder(hasher, LENGTHS[0])
+        cost = 2 * coder.cost(sample.points.rows) + sample.n_rows * LENGTHS[0] * SKETCHES.bit
+        return Draft(cost, lambda: calibrated(sample, build))
+
+    @classmethod
+    def follows(cls, plan: Plan) -> bool:
+        return bool(super().follows(plan) and plan.coder and has_ranges(plan.coder.hasher))
 
     @classmethod
     def build(cls, metric: Metric, points: Points, plan: Plan, runner: Runner) -> Self:
@@ -63,10 +92,18 @@ class NormRanging(DistinctSearch, HashedMethod):
         cells = Cells.group(words, ranges, centres, _levels(scales, coder.n_hashes))
         return cls(metric, distinct.points, plan, distinct, cells)
 
+    def among(self, allowed: Allowed) -> Self:
+        distinct, numbers = self.distinct.among(allowed)
+        cells = self.cells._replace(rows=numbers[self.cells.rows])
+        return self.with_attributes(distinct=distinct, points=distinct.points, cells=cells)
+
     @property
     def scan_cost(self) -> float:
         """The steps that hashing one query and scanning every sketch take."""
-        return self.coder.cost(self.points.rows) + len(self.points) * self.coder.n_hashes * BIT_COST
+        return (
+            self.coder.cost(self.points.rows)
+            + len(self.points) * self.coder.n_hashes * SKETCHES.bit
+        )
 
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         # No pair agrees in over half its bits, so a promise for every pair within a radius would
@@ -101,7 +138,7 @@ class NormRanging(DistinctSearch, HashedMethod):
             for pairs, levels in self.cells.scan(words, visits, count)
         )
         answers = self.verify_all(queries, groups, request)
-        answers.effort[:, STEPS] += len(self.points) * self.coder.n_hashes * BIT_COST
+        answers.effort[:, STEPS] += len(self.points) * self.coder.n_hashes * SKETCHES.bit
         return answers
 
     def levels(self, queries: Points) -> Iterator[np.ndarray]:

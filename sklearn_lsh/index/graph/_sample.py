@@ -1,7 +1,7 @@
 """Rows whose true neighbours are known, on which the recall of a graph is measured."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -9,13 +9,15 @@ from sklearn_lsh._utils.blocks import Runner, even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
-from sklearn_lsh.index._index import Index
 from sklearn_lsh.index.graph._graph import Graph
 from sklearn_lsh.index.graph._join import Encoder
 from sklearn_lsh.index.graph._lists import STEP, VACANT, gaps_of, rows_of
 from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._divergences import Divergence, Hellinger
+
+if TYPE_CHECKING:
+    from sklearn_lsh.index._index import Index
 
 #: The standard errors to spare. The sample is asked many times, so one or two would be too few.
 _MARGIN = 2.0
@@ -57,7 +59,7 @@ class GraphSample:
     """Random rows and their ``k`` nearest, themselves included."""
 
     def __init__(
-        self, index: Index, encoder: Encoder, k: int, recall: float, seed: int, runner: Runner
+        self, index: "Index", encoder: Encoder, k: int, recall: float, seed: int, runner: Runner
     ) -> None:
         self._index, self._k, self._recall, self._runner = index, k, recall, runner
         size = sample_size(k, recall)
@@ -71,7 +73,7 @@ class GraphSample:
             self._true[is_open] = self._search(index.exactly(), self._rows[is_open])[0]
         self._points = index.points[self._rows]
 
-    def _search(self, index: Index, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _search(self, index: "Index", rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the distances that an index finds, and its effort."""
         parts = self._runner.map(
             lambda block: index.search_block(index.points[rows[block]], Request(self._k)),
@@ -121,9 +123,7 @@ class GraphSample:
         distances, effort = self._search(index, self._rows)
         steps = effort[:, STEPS] + 1
         if effort[:, EXACT].any():
-            steps += effort[:, EXACT] * index.exact.method.steps(
-                self._points[0:32], Request(self._k)
-            )
+            steps += effort[:, EXACT] * index.exact.steps(self._points[0:32], Request(self._k))
         return self._recalls(distances)[:, -1], steps
 
     def _margin(self, recalls: np.ndarray) -> float:

@@ -1,0 +1,1 @@
+"""An inverted file over binary codes, and the choice of their length."""

@@ -1,0 +1,1 @@
+"""Norm-ranging LSH for Kreĭn sketches, and its calibration."""
