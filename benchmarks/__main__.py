@@ -46,6 +46,9 @@ def describe_machine(cpu_time: bool) -> str:
     if (info := Path("/proc/cpuinfo")).exists():
         models = [line for line in info.read_text().splitlines() if line.startswith("model name")]
         processor = models[0].partition(": ")[2] if models else processor
+        flags = info.read_text()
+        units = "AVX-512" if " avx512f" in flags else "AVX2 alone" if " avx2" in flags else ""
+        processor += units and f" with {units}"
     packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "scikit-learn", "numba"))
     kernels = {pool.get("architecture") for pool in threadpool_info()} - {None}
     blas = f", with the {' and '.join(sorted(kernels))} kernels of BLAS" if kernels else ""

@@ -33,7 +33,7 @@ def details(result: dict) -> str:
     for each in comparisons + measures:
         methods.setdefault(each["method"], each.get("label") or f"{each['job']}, {each['peer']}")
     parts.append("\n".join(f"- {label}: {method}" for method, label in methods.items() if method))
-    return _joined(*parts, *map(_section, result["sections"]))
+    return _joined(*parts, *map(_section, result["sections"]), result["machine"])
 
 
 def folded(result: dict) -> str:

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from sklearn_lsh.hashers.projection._p_stable import EuclideanLSH
     from sklearn_lsh.hashers.projection._simhash import CosineLSH
     from sklearn_lsh.metrics import FDivergence
+    from sklearn_lsh.neighbors._classifier import LSHNeighborsClassifier
     from sklearn_lsh.neighbors._neighbors import LSHNeighbors
+    from sklearn_lsh.neighbors._regressor import LSHNeighborsRegressor
     from sklearn_lsh.persistence._files import load, save
     from sklearn_lsh.text._vectorizer import ShingleVectorizer
 
@@ -36,6 +38,8 @@ __all__ = [
     "HellingerLSH",
     "KreinMILTransformer",
     "LSHNeighbors",
+    "LSHNeighborsClassifier",
+    "LSHNeighborsRegressor",
     "MinHashTransformer",
     "MixtureLSH",
     "ProductLSH",
@@ -60,6 +64,8 @@ _HOMES = {
     "HellingerLSH": "hashers.projection._hellinger",
     "KreinMILTransformer": "hashers.krein._mil",
     "LSHNeighbors": "neighbors._neighbors",
+    "LSHNeighborsClassifier": "neighbors._classifier",
+    "LSHNeighborsRegressor": "neighbors._regressor",
     "MinHashTransformer": "hashers.minhash._minhash",
     "MixtureLSH": "hashers.compose._mixture",
     "ProductLSH": "hashers.compose._product",

@@ -23,6 +23,7 @@ FORMS = {
         {"algorithm": "one_permutation"},
     ],
     "SparseHashTransformer": lambda: [{}, {"algorithm": "direct"}],
+    "KreinMILTransformer": lambda: [{}, {"encode": "features"}],
     "HellingerLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
     "EuclideanLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
     "CosineLSH": lambda: [{}, {"algorithm": "centered_simhash"}],
@@ -46,7 +47,12 @@ FORMS = {
         {"metric": "sqeuclidean"},
         {"metric": "hamming", "K": 2, "L": 8},
         {"metric": "mil"},
+        {"metric": "inner_product"},
+        {"metric": "krein", "metric_params": {"split": 1}},
+        {"metric": "manhattan"},
     ],
+    "LSHNeighborsClassifier": lambda: [{}, {"metric": "euclidean", "weights": "distance"}],
+    "LSHNeighborsRegressor": lambda: [{}, {"metric": "euclidean"}],
     "Deduplicator": lambda: [{}, {"metric": "hamming", "linkage": "greedy", "K": 2}],
 }
 
@@ -64,7 +70,8 @@ def public_estimators():
 
 
 def public_hashers():
-    return [each for each in public_estimators() if hasattr(each, "collision_probability")]
+    hashers = [each for each in public_estimators() if hasattr(each, "collision_probability")]
+    return [each for each in hashers if each.encode != "features"]
 
 
 def label(estimator):

@@ -14,3 +14,13 @@ def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def is_in_pipeline() -> bool:
+    """Tell whether scikit-learn's Pipeline, and not the user's own code, made the running call."""
+    frame: FrameType | None = sys._getframe()
+    while frame and (name := frame.f_globals.get("__name__", "")).partition(".")[0] in _LIBRARIES:
+        if name == "sklearn.pipeline":
+            return True
+        frame = frame.f_back
+    return False

@@ -14,7 +14,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 #: Raise this, and extend ``Estimator._upgrade``, whenever an older release would misread a state.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 #: Subpackages that need an extra, and so are imported only when a name asks for them.
 _EXTRAS = ("dask",)

@@ -21,9 +21,11 @@ from sklearn_lsh.dask._partitions import Reader, check_vectorizer, column_names,
 from sklearn_lsh.dask._shards import Search
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, shared, task
 from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.planning._parameters import (
     GRAPH_MODES,
     SearchParameters,
+    is_above_plan,
     nearest_request,
     planned_request,
     radius_request,
@@ -167,7 +169,14 @@ class DaskLSHNeighbors(DaskEstimator):
         return self
 
     def kneighbors(
-        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
+        self,
+        X: Any = None,
+        n_neighbors: int | None = None,
+        return_distance: bool = True,
+        *,
+        where: Any = None,
+        exclude: Any = None,
+        recall: float | None = None,
     ) -> Any:
         """Find the nearest rows to each query.
 
@@ -179,6 +188,10 @@ class DaskLSHNeighbors(DaskEstimator):
             How many to find. None means the estimator's.
         return_distance : bool, default=True
             Whether to give the distances too.
+        where, exclude : None
+            Filters are refused: they work on one machine only.
+        recall : float, default=None
+            The least recall for this call. One above that of the plan is met by the exact search.
 
         Returns
         -------
@@ -188,7 +201,7 @@ class DaskLSHNeighbors(DaskEstimator):
             The neighbours, always distinct fitted rows.
         """
         request = self._nearest(n_neighbors, X)
-        write = self._search(X, request)
+        write = self._search(X, request, where, exclude, recall)
         indices = write(partial(_as_table, k=request.k, of_rows=True), request.k)
         if not return_distance:
             return indices
@@ -200,6 +213,10 @@ class DaskLSHNeighbors(DaskEstimator):
         radius: float | None = None,
         return_distance: bool = True,
         sort_results: bool = False,
+        *,
+        where: Any = None,
+        exclude: Any = None,
+        recall: float | None = None,
     ) -> Any:
         """Find the rows within a distance of each query.
 
@@ -213,6 +230,10 @@ class DaskLSHNeighbors(DaskEstimator):
             Whether to give the distances too.
         sort_results : bool, default=False
             Has no effect: the results are always sorted.
+        where, exclude : None
+            Filters are refused: they work on one machine only.
+        recall : float, default=None
+            The least recall for this call. One above that of the plan is met by the exact search.
 
         Returns
         -------
@@ -221,12 +242,19 @@ class DaskLSHNeighbors(DaskEstimator):
         indices : ndarray or dask.array.Array of shape (n_queries,), of arrays
             The neighbours of each query.
         """
-        write = self._search(X, self._within(radius))
+        write = self._search(X, self._within(radius), where, exclude, recall)
         indices = write(partial(_as_lists, of_rows=True))
         return (write(partial(_as_lists, of_rows=False)), indices) if return_distance else indices
 
     def kneighbors_graph(
-        self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity"
+        self,
+        X: Any = None,
+        n_neighbors: int | None = None,
+        mode: str = "connectivity",
+        *,
+        where: Any = None,
+        exclude: Any = None,
+        recall: float | None = None,
     ) -> Any:
         """Give the nearest rows to each query as a sparse graph.
 
@@ -238,13 +266,17 @@ class DaskLSHNeighbors(DaskEstimator):
             How many to find. None means the estimator's.
         mode : {"connectivity", "distance"}, default="connectivity"
             Store ones or distances. A distance of zero is stored too.
+        where, exclude : None
+            Filters are refused: they work on one machine only.
+        recall : float, default=None
+            The least recall for this call. One above that of the plan is met by the exact search.
 
         Returns
         -------
         sparse matrix or dask.array.Array of shape (n_queries, n_samples_fit_)
             CSR, or blocks of it, each row in order of distance.
         """
-        return self._graph(X, self._nearest(n_neighbors, X), mode)
+        return self._graph(X, self._nearest(n_neighbors, X), mode, where, exclude, recall)
 
     def radius_neighbors_graph(
         self,
@@ -252,6 +284,10 @@ class DaskLSHNeighbors(DaskEstimator):
         radius: float | None = None,
         mode: str = "connectivity",
         sort_results: bool = False,
+        *,
+        where: Any = None,
+        exclude: Any = None,
+        recall: float | None = None,
     ) -> Any:
         """Give the rows within a distance of each query as a sparse graph.
 
@@ -265,13 +301,17 @@ class DaskLSHNeighbors(DaskEstimator):
             Store ones or distances. A distance of zero is stored too.
         sort_results : bool, default=False
             Has no effect: the results are always sorted.
+        where, exclude : None
+            Filters are refused: they work on one machine only.
+        recall : float, default=None
+            The least recall for this call. One above that of the plan is met by the exact search.
 
         Returns
         -------
         sparse matrix or dask.array.Array of shape (n_queries, n_samples_fit_)
             CSR, or blocks of it, each row in order of distance.
         """
-        return self._graph(X, self._within(radius), mode)
+        return self._graph(X, self._within(radius), mode, where, exclude, recall)
 
     def _nearest(self, n_neighbors: int | None, X: Any) -> Request:
         check_is_fitted(self)
@@ -281,16 +321,24 @@ class DaskLSHNeighbors(DaskEstimator):
         check_is_fitted(self)
         return radius_request(self, self._fitted_metric, radius)
 
-    def _graph(self, X: Any, request: Request, mode: str) -> Any:
+    def _graph(self, X: Any, request: Request, mode: str, *options: Any) -> Any:
         check_option("mode", mode, GRAPH_MODES)
         shape = partial(_as_graph, mode=mode, n_rows=self.n_samples_fit_)
-        return self._search(X, request)(shape, self.n_samples_fit_)
+        return self._search(X, request, *options)(shape, self.n_samples_fit_)
 
-    def _search(self, X: Any, request: Request) -> Callable[..., Any]:
+    def _search(
+        self, X: Any, request: Request, where: Any, exclude: Any, recall: float | None
+    ) -> Callable[..., Any]:
         """Run the search. Give a function that shapes its answers, here or on the workers."""
+        if where is not None or exclude is not None:
+            raise ValueError(
+                "DaskLSHNeighbors takes neither where nor exclude. Fit it to the allowed rows "
+                "alone, or use LSHNeighbors."
+            )
         runner = Runner.of(self)
+        plan = Plan() if is_above_plan(self, self._plan, recall) else self._plan
         asked = request.with_self() if X is None else request
-        search = Search(asked, self._plan, runner.quiet)
+        search = Search(asked, plan, runner.quiet)
         blocks = self._shards.search(self._queries(X), search, runner.verbose)
         if X is not None and not dask.is_dask_collection(X):
             answers = Answers.stack(fetch(blocks))

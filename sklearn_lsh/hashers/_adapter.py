@@ -1,5 +1,7 @@
 """A hasher, ours or a user's, as a part of another."""
 
+import contextlib
+import sys
 from typing import Any, Self
 
 import numpy as np
@@ -7,10 +9,11 @@ from sklearn.base import clone
 from sklearn.utils import get_tags
 
 from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.state import stored_classes
 from sklearn_lsh._utils.validation import VECTORS
 from sklearn_lsh.hashers._base import Hasher
 from sklearn_lsh.metrics._base import Metric
-from sklearn_lsh.metrics._registry import plain_metrics
+from sklearn_lsh.metrics._registry import get_metric, plain_metrics
 
 _CONTRACT = ("get_params", "set_params", "fit", "transform", "collision_probability")
 
@@ -24,6 +27,38 @@ def check_contract(hasher: Any, name: str = "hasher") -> None:
         )
     if not isinstance(hasher, Hasher) and "n_hashes" not in hasher.get_params():
         raise ValueError(f"{name} must have the parameter n_hashes, and {hasher!r} does not.")
+
+
+def check_nested_parameters(estimator: Any, params: dict[str, Any]) -> None:
+    """Refuse ``hasher__gamma`` and the like for a search that was given no hasher."""
+    nested = [name for name in params if name.startswith("hasher__")]
+    if not nested or params.get("hasher", estimator.hasher) is not None:
+        return
+    metric = params.get("metric", estimator.metric)
+    wanted, choices = {name.split("__")[1] for name in nested}, []
+    with contextlib.suppress(ValueError):  # A bad metric is for `fit` to report.
+        chosen = get_metric(metric, params.get("metric_params", estimator.metric_params))
+        choices = [each for each in _plain_hashers() if each._suits(chosen)]
+    fitting = [each for each in choices if wanted <= each.get_params().keys()]
+    advice = f"No default hasher for metric={metric!r} has that parameter; pass one that has"
+    if fitting:
+        advice = "Pass " + " or ".join(f"hasher={each!r}" for each in fitting)
+    raise ValueError(
+        f"Cannot set {', '.join(nested)}, since hasher is None, which leaves the choice to fit. "
+        f"{advice}."
+    )
+
+
+def _plain_hashers() -> list[Hasher]:
+    """Make each public hasher that needs no arguments, and weighted MinHash."""
+    public = {cls.__name__: cls for cls in stored_classes() if issubclass(cls, Hasher)}
+    hashers = [public["MinHashTransformer"]().set_params(weighted=True)]
+    for name in sorted(public.keys() & set(sys.modules["sklearn_lsh"].__all__)):
+        with contextlib.suppress(TypeError, ValueError):
+            hasher = public[name]()
+            hasher._check_parameters()
+            hashers.append(hasher)
+    return hashers
 
 
 class _Foreign(Hasher):

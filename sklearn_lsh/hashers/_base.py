@@ -19,6 +19,7 @@ from sklearn_lsh._utils.set_output import NumberedNames, restores_index
 from sklearn_lsh._utils.state import require
 from sklearn_lsh._utils.validation import Domain, validate_rows
 from sklearn_lsh.hashers import _codes
+from sklearn_lsh.hashers._diagnosis import warn_if_alike
 from sklearn_lsh.metrics._base import Metric
 
 MAX_HASHES = 2**24
@@ -39,6 +40,7 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
     _one_bit = False
     #: Sketches rank alike only within a range of rows, which ``_range_scales`` tells apart.
     _has_ranges = False
+    _encodings: tuple[str, ...] = ("ordinal", "packed", "onehot")
 
     def __init__(
         self,
@@ -169,7 +171,7 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
         self : object
             The fitted hasher.
         """
-        return self._fit_rows(self._validate(X, reset=True))
+        return self._fit_checked(self._validate(X, reset=True))
 
     @atomic
     def fit_transform(self, X: Any, y: Any = None) -> Any:
@@ -188,7 +190,7 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
             What :meth:`transform` gives.
         """
         rows = self._validate(X, reset=True)
-        return self._fit_rows(rows)._encode(rows, queries=False)
+        return self._fit_checked(rows)._encode(rows, queries=False)
 
     def transform(self, X: Any) -> Any:
         """Hash each row.
@@ -276,9 +278,14 @@ class Hasher(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Estimator, ABC):
             input_features = None
         return super().get_feature_names_out(input_features)
 
+    def _fit_checked(self, rows: Rows) -> Self:
+        self._fit_rows(rows)
+        warn_if_alike(self, rows)
+        return self
+
     def _check_parameters(self) -> None:
         check_integer("n_hashes", self.n_hashes, 1, MAX_HASHES)
-        check_option("encode", self.encode, ("ordinal", "packed", "onehot"))
+        check_option("encode", self.encode, self._encodings)
         if self.n_bits is not None:
             most = _MAX_ONEHOT_BITS if self.encode == "onehot" else _codes.CODE_BITS
             check_integer("n_bits", self.n_bits, 1, most)

@@ -86,6 +86,8 @@ L2_PREFIX = _steps(1.0, build=40, query=500, column=80, list=300, block=50, test
 WEIGHTED = _steps(1.0, build=40, column=35, dense=0.12, entry=1.3, rank=0.45)
 #: A query's column, and an entry of a list.
 CONTAINMENT = _steps(1.0, build=30, column=20, entry=2)
+#: A row of 8-bit values, and each of them.
+BYTES = _steps(1.0, build=2, row=4, byte=0.02)
 #: A box or a lane, and each of its axes.
 KD_TREE = _steps(1.0, build=100, lane=0.6, axis=0.03)
 

@@ -7,7 +7,9 @@ from sklearn_lsh.index.exact._brute_force import BruteForce
 from sklearn_lsh.index.exact._containment import ContainmentSearch
 from sklearn_lsh.index.exact._hamming import BitmapScan, ValueOverlapSearch
 from sklearn_lsh.index.exact._inner_products import InnerProductSearch
+from sklearn_lsh.index.exact._max_inner_product import MaxInnerProductSearch
 from sklearn_lsh.index.exact._mutual_information import MILSearch
+from sklearn_lsh.index.exact._quantised_manhattan import QuantisedManhattan
 from sklearn_lsh.index.exact._weighted_overlap import WeightedOverlapSearch
 from sklearn_lsh.index.exact.l2_prefix._search import L2PrefixSearch
 from sklearn_lsh.index.exact.max_score._search import MaxScoreSearch
@@ -29,6 +31,8 @@ EXACT: list[type[ExactMethod]] = [
     WeightedOverlapSearch,
     ContainmentSearch,
     MILSearch,
+    MaxInnerProductSearch,
+    QuantisedManhattan,
 ]
 #: In the order in which they bid. A stored plan is for the first that follows it.
 APPROXIMATE: list[type[ApproximateMethod]] = [

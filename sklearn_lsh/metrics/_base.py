@@ -39,7 +39,7 @@ class Metric(ABC):
 
     domain: Domain
     #: The hash family that suits the metric. Hashers name theirs with the same key.
-    family: Hashable
+    family: Hashable = None
     #: The distance of rows that have nothing in common, if none can be larger.
     largest: float = np.inf
     #: No distance is smaller.
@@ -78,9 +78,9 @@ class Metric(ABC):
         """Give cheap lower and upper bounds on each pair's distance, if there are any."""
         return None
 
-    @abstractmethod
     def reach(self, radius: Any) -> Any:
         """Give the largest base distance of a pair that lies within ``radius``."""
+        return radius
 
     @abstractmethod
     def pair_cost(self, points: Points) -> float:

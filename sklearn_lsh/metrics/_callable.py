@@ -26,7 +26,6 @@ class CallableMetric(Metric):
     """A distance of which nothing is known but how to compute it, from dense float64 rows."""
 
     domain = VECTORS
-    family = None
 
     def __init__(self, pairwise: Callable[..., Any], name: Any, call_cost: float = 0.0) -> None:
         self._pairwise, self._name, self._call_cost = pairwise, name, call_cost
@@ -60,9 +59,6 @@ class CallableMetric(Metric):
                 "but a distance must be at least 0. Drop such rows, or mend the metric."
             )
         return found
-
-    def reach(self, radius: Any) -> Any:
-        return radius
 
     def pair_cost(self, points: Points) -> float:
         return self._call_cost + 20 + 2.0 * points.rows.n_features

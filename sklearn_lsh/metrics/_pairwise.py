@@ -49,7 +49,7 @@ def pairwise_distances(
         The first rows.
     Y : {array-like, sparse matrix} of shape (n_rows, n_features), default=None
         The second rows. None means ``X``.
-    metric : str or FDivergence, default="jaccard"
+    metric : str, FDivergence or callable, default="jaccard"
         Any metric of :class:`~sklearn_lsh.LSHNeighbors`. Under one of sets, dense values other
         than 0 and 1 draw a ``DataConversionWarning``.
     n_jobs : int, default=None

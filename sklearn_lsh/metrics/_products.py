@@ -5,9 +5,6 @@ the reduction in section 4.2 of Chen, Esfandiari, Fu and Mirrokni, "Locality-Sen
 f-Divergences and Kreĭn Kernels".
 """
 
-from abc import abstractmethod
-from typing import Any
-
 import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL, Runner
@@ -19,8 +16,6 @@ from sklearn_lsh._utils.validation import Domain
 from sklearn_lsh.metrics._aligned import COUNT, Aligned, compare, compare_folded, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
 
-#: The family of both metrics. No hasher belongs to it.
-PRODUCTS = "products"
 #: The columns of a summary: the row's own term of the distance, and its Euclidean norm.
 OFFSET, NORM = range(2)
 _LARGEST_VALUE = 1e140
@@ -56,16 +51,14 @@ class ProductMetric(Metric):
     """A distance that falls as an inner product rises. Its summary has ``OFFSET`` and ``NORM``."""
 
     domain = Domain(convert=_refuse_overflow)
-    family = PRODUCTS
     #: The norm of a query's vector over that of the query.
-    query_scale: float
+    query_scale = 1.0
+    #: Bounds the rounding of an offset, as a share of the squared norm.
+    offset_error = 0.0
 
-    @abstractmethod
-    def query_vectors(self, queries: Rows) -> Rows:
-        """Give what the fitted rows, as they are, are multiplied by. The layout and type stay."""
-
-    def reach(self, radius: Any) -> Any:
-        return radius
+    def query_directions(self, directions: Rows) -> Rows:
+        """Turn the directions of queries into those of their vectors, in the same type."""
+        return directions
 
     def pair_cost(self, points: Points) -> float:
         return merge_cost(points.rows)
@@ -86,14 +79,10 @@ class InnerProduct(ProductMetric):
     """``1 - <x, y>``, as in hnswlib. A row need not be its own nearest."""
 
     least = -np.inf
-    query_scale = 1.0
 
     def prepare(self, rows: Rows, runner: Runner = SERIAL) -> Points:
         norms = np.sqrt(_squares(rows, rows.n_features)[0])
         return Points(rows, None, np.column_stack([np.full(len(rows), 0.5), norms]))
-
-    def query_vectors(self, queries: Rows) -> Rows:
-        return queries
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         return 1.0 - compare_folded(COUNT, _dot, queries.rows, points.rows, pairs).values
@@ -145,7 +134,7 @@ def _arrays(rows: SparseRows) -> tuple[np.ndarray, ...]:
 class Krein(ProductMetric):
     """The squared distance over the columns before ``split``, less that over the rest, or 0."""
 
-    query_scale = 2.0
+    query_scale, offset_error = 2.0, 1e-12
 
     def __init__(self, split: int | None = None) -> None:
         self.split = None if split is None else check_integer("split", split, 0, 2**63 - 1)
@@ -169,14 +158,14 @@ class Krein(ProductMetric):
         summary = np.column_stack([added - subtracted, np.sqrt(added + subtracted)])
         return Points(rows, None, summary)
 
-    def query_vectors(self, queries: Rows) -> Rows:
-        split = self._border(queries.n_features)
-        if isinstance(queries, DenseRows):
-            factors = np.where(np.arange(queries.n_features) < split, 2, -2).astype(np.float32)
-            with np.errstate(over="ignore"):
-                return DenseRows(queries.values * factors)
-        queries = queries.trimmed()
-        return queries.with_values(queries.weights * np.where(queries.columns < split, 2.0, -2.0))
+    def query_directions(self, directions: Rows) -> Rows:
+        split, signs = self._border(directions.n_features), np.array([1, -1], dtype=np.float32)
+        if isinstance(directions, DenseRows):
+            return DenseRows(
+                directions.values * signs.repeat([split, directions.n_features - split])
+            )
+        rows = directions.trimmed()
+        return rows.with_values(rows.weights * signs.take(rows.columns >= split))
 
     def distances(self, queries: Points, points: Points, pairs: Pairs) -> np.ndarray:
         left, right, split = queries.rows, points.rows, self._border(points.rows.n_features)

@@ -8,6 +8,7 @@ from typing import Any
 
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh.metrics._base import Metric
+from sklearn_lsh.metrics._callable import SCIPY_METRICS, from_function
 from sklearn_lsh.metrics._containment import Containment
 from sklearn_lsh.metrics._correlation import Correlation
 from sklearn_lsh.metrics._divergences import (
@@ -19,6 +20,8 @@ from sklearn_lsh.metrics._divergences import (
 from sklearn_lsh.metrics._f_divergence import FDivergence, UserDivergence
 from sklearn_lsh.metrics._hamming import Hamming
 from sklearn_lsh.metrics._mil import MutualInformationLoss
+from sklearn_lsh.metrics._minkowski import minkowski
+from sklearn_lsh.metrics._products import InnerProduct, Krein
 from sklearn_lsh.metrics._sets import Jaccard, Rational
 from sklearn_lsh.metrics._squared_euclidean import SquaredEuclidean
 from sklearn_lsh.metrics._vectors import Cosine, Euclidean
@@ -42,8 +45,14 @@ METRICS: dict[str, Callable[..., Metric]] = {
     "jensenshannon": JensenShannon,
     "gjs": GeneralisedJensenShannon,
     "triangular": Triangular,
+    "inner_product": InnerProduct,
+    "krein": Krein,
+    "manhattan": lambda: minkowski(1),
+    "chebyshev": lambda: minkowski(float("inf")),
+    "minkowski": minkowski,
+    **SCIPY_METRICS,
 }
-_SYNONYMS = {"tanimoto": "jaccard", "l2": "euclidean"}
+_SYNONYMS = {"tanimoto": "jaccard", "l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
 
 
 def effective_metric(metric: Any) -> Any:
@@ -66,6 +75,8 @@ def get_metric(metric: Any, params: Any = None) -> Metric:
         raise ValueError(f"metric_params must be a dict or None; got {params!r}.")
     if isinstance(metric, FDivergence):
         build: Callable[..., Metric] = functools.partial(UserDivergence, metric)
+    elif callable(metric) and not isinstance(metric, type):
+        build = functools.partial(from_function, metric)
     else:
         build = METRICS[effective_metric(check_option("metric", metric, [*METRICS, *_SYNONYMS]))]
     signature = inspect.signature(build)

@@ -2,7 +2,7 @@
 
 import contextlib
 import copy
-from typing import Any
+from typing import Any, Self
 
 from sklearn.utils import Bunch
 from sklearn.utils.validation import check_is_fitted
@@ -13,6 +13,8 @@ from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.rows import Rows, like
 from sklearn_lsh._utils.validation import validate_rows
+from sklearn_lsh.hashers._adapter import check_nested_parameters
+from sklearn_lsh.hashers._diagnosis import warn_if_alike
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.metrics._registry import effective_metric, get_metric
@@ -28,6 +30,22 @@ class SearchEstimator(Estimator):
     metric: Any
     metric_params: Any
     random_state: Any
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters, those of a given ``hasher`` too.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        self : object
+            The estimator.
+        """
+        check_nested_parameters(self, params)
+        return super().set_params(**params)
 
     def _metric(self) -> Metric:
         return get_metric(self.metric, self.metric_params)
@@ -66,6 +84,9 @@ class GrowingEstimator(SearchEstimator):
         self._fitted_with = {name: getattr(self, name) for name in self._lasting}
         self._fitted_with["metric_params"] = copy.deepcopy(self.metric_params)
         self._keep(Collection.build(metric, rows, parameters, seed, Runner.of(self)))
+        coder = self._collection.plan.coder
+        if parameters.hasher is not None and coder and coder.is_ours:
+            warn_if_alike(coder.hasher, rows)
 
     def explain(self) -> Bunch:
         """Tell how the rows are searched, and what each method would cost.

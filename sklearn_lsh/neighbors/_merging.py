@@ -3,9 +3,12 @@
 import numbers
 from typing import Any
 
+import numpy as np
+
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh._utils.equality import same
 from sklearn_lsh._utils.rows import like
+from sklearn_lsh.neighbors._ids import Ids
 from sklearn_lsh.neighbors._segments import Collection
 
 
@@ -26,6 +29,22 @@ def merged(index: Any, other: Any) -> Collection:
         return ours.join(theirs, index._parameters_now, runner)
     rows = like(theirs.rows(), ours.layout)
     return ours.add(rows, index._parameters_now, runner, theirs.removed)
+
+
+def merged_ids(index: Any, other: Any) -> Ids | None:
+    """Give the ids of both. Neither index is the newer, so none of its rows replaces another."""
+    removed, ours, theirs = other._fitted().removed, index._ids, other._ids
+    if ours is None and theirs is None:
+        return None
+    if ours is None or theirs is None:
+        raise ValueError("Cannot merge an index that has ids with one that has none.")
+    shared = ours.live_rows(np.delete(theirs.values, removed), index._collection.removed)
+    if len(shared):
+        raise ValueError(
+            f"Cannot merge indexes that share {len(shared):,} of their ids, such as "
+            f"{ours.values.item(shared[0])!r}. Remove those rows from one of them first."
+        )
+    return ours.extended(theirs.values)
 
 
 def _identity(index: Any) -> dict[str, Any]:

@@ -21,22 +21,22 @@ class _Whole(Searchable):
 
     def __init__(self, collection: Collection, parts: list[Part]) -> None:
         self.metric, self.layout = collection.metric, collection.layout
-        self._plan, self._parts = collection.plan, parts
+        self._plan, self.parts = collection.plan, parts
 
     def main_method(self, request: Request) -> SearchMethod | None:
-        return max(self._parts, key=len).main_method(request) if self._parts else None
+        return max(self.parts, key=len).main_method(request) if self.parts else None
 
     def __len__(self) -> int:
-        return sum(map(len, self._parts))
+        return sum(map(len, self.parts))
 
     def search_block(self, queries: Points, request: Request) -> Answers:
-        if not self._parts:
+        if not self.parts:
             return Answers.none(len(queries))
-        answers = merge([part.search_block(queries, request) for part in self._parts], request)
+        answers = merge([part.search_block(queries, request) for part in self.parts], request)
         short = short_queries(self._plan, self.metric, queries.rows, answers, request.k)
         if not len(short):
             return answers
-        again = [part.exactly().search_block(queries[short], request) for part in self._parts]
+        again = [part.exactly().search_block(queries[short], request) for part in self.parts]
         return answers.amended(short, merge(again, request))
 
 
@@ -54,7 +54,7 @@ def _graph_of_segments(
         return None
     live = np.delete(np.arange(len(rows)), removed)
     index = Index.build(metric, rows[live] if len(removed) else rows, Plan(), runner)
-    parts = collection.indexes(runner)
+    parts = [part.index for part in whole.parts]
     graph = own_neighbours(index, request.k, recall, collection.seed, runner, parts)
     if graph is None or not len(removed):
         return graph
@@ -70,24 +70,28 @@ def search(
     runner: Runner,
     exactly: bool = False,
     graph_recall: float | None = None,
+    allowed: np.ndarray | None = None,
 ) -> Answers:
-    """Answer queries, or with None all the rows; ``request.k`` is at most the live rows.
+    """Answer queries, or with None all the rows, among the live rows that a mask allows.
 
-    With a ``graph_recall``, the k nearest of all the rows may be found as one graph.
+    ``request.k`` is at most their number. With a ``graph_recall``, the k nearest of all rows may
+    be found as one graph.
     """
-    if collection.is_plain:
+    if queries is None and not len(collection):
+        return Answers.none(0)
+    if collection.is_plain and allowed is None:
         index = collection.segments[0].index(runner)
-        if graph_recall and queries is None and request.k and not exactly:
+        index = index.exactly() if exactly else index
+        if graph_recall and queries is None and request.k:
             graph = own_neighbours(index, request.k, graph_recall, collection.seed, runner)
             if graph is not None:
                 return graph
-        index = index.exactly() if exactly else index
         return index.search(index.points if queries is None else queries, request, runner)
-    parts = collection.parts(runner)
+    parts = collection.parts(runner, allowed)
     whole = _Whole(collection, [part.exactly() for part in parts] if exactly else parts)
     if queries is None:
         queries = collection.rows()
-        if graph_recall and not exactly:
+        if graph_recall:
             graph = _graph_of_segments(collection, whole, queries, request, graph_recall, runner)
             if graph is not None:
                 return graph

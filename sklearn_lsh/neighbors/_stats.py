@@ -11,13 +11,18 @@ import numpy as np
 from sklearn.utils import Bunch, check_array
 
 from sklearn_lsh._utils.blocks import Runner, even_blocks
+from sklearn_lsh._utils.caller import warn_caller
 from sklearn_lsh._utils.limits import MAX_PAIRS
+from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, like
-from sklearn_lsh.index._answers import EXACT, STEPS, VERIFIED, Answers, Request
+from sklearn_lsh.index._answers import EXACT, STEPS, VERIFIED, Answers, Request, merge
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index.tables._saturated import TIE, block_size, post_filter
+from sklearn_lsh.index._stopping_rule import least_distances
+from sklearn_lsh.index.tables._saturated import block_size, post_filter
 from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._pairwise import all_distances
+from sklearn_lsh.metrics._recall import measure_recall
 from sklearn_lsh.neighbors._segments import Collection
 
 
@@ -28,8 +33,9 @@ def measure_search(
     request: Request,
     sample_weight: Any,
     runner: Runner,
+    warns_of_ties: bool = False,
 ) -> Bunch:
-    """Give the recall, the rows verified and the work.
+    """Give the recall, the rows verified and the work, as weighted means over the queries.
 
     ``search(queries, request, exactly)`` is the estimator's, and None stands for its own rows.
     """
@@ -43,7 +49,47 @@ def measure_search(
         found = search(queries, request, False)
         is_exact = collection.plan.algorithm == "exact" and found.effort[:, EXACT].all()
         truth = found if is_exact else search(queries, request, True)
-    return compare_with_exact(found, truth, weights, collection.scan_cost())
+    if warns_of_ties and request.k:
+        _warn_of_ties(collection, queries, truth, request.k)
+    effort, alone = np.average(found.effort, axis=0, weights=weights), found
+    has_fallen_back = (found.effort[:, EXACT] > 1 - 1e-9) & (collection.plan.algorithm != "exact")
+    if collection.plan.L and len(short := np.flatnonzero(has_fallen_back)):
+        alone = found.amended(short, _by_tables_alone(collection, queries, short, request, runner))
+    return Bunch(
+        recall=measure_recall(found[:2], truth[:2], weights),
+        candidates=float(effort[VERIFIED]),
+        work=float(effort[STEPS] / collection.scan_cost() + effort[EXACT]),
+        table_recall=measure_recall(alone[:2], truth[:2], weights),
+        fallback=float(np.average(has_fallen_back, weights=weights)),
+    )
+
+
+def _by_tables_alone(
+    collection: Collection,
+    queries: Rows | None,
+    chosen: np.ndarray,
+    request: Request,
+    runner: Runner,
+) -> Answers:
+    rows = collection.take(chosen) if queries is None else queries[chosen]
+    asked = request.with_self() if queries is None else request
+    found = merge([part.search(rows, asked, runner) for part in collection.parts(runner)], asked)
+    return found.without_self(chosen, request.k) if queries is None else found
+
+
+def _warn_of_ties(collection: Collection, queries: Rows | None, truth: Answers, k: int) -> None:
+    if collection.n_live < 8 * k:
+        return
+    asked = choose_rows(0, "tied queries", truth.pairs.n_queries, 32)
+    rows = collection.take(asked) if queries is None else queries[asked]
+    others = collection.take(choose_rows(0, "tied rows", len(collection), 128))
+    kth = least_distances(truth, k)[asked, None]
+    if (share := np.mean(all_distances(collection.metric, rows, others) <= kth)) > 0.5:
+        warn_caller(
+            f"{share:.0%} of all rows are as near to a query as its last true neighbour, so nearly "
+            "any answer is right and this score says little. If these are a hasher's codes, rate "
+            "the Pipeline with scoring=sklearn_lsh.metrics.make_recall_scorer(metric)."
+        )
 
 
 def _predict(
@@ -84,25 +130,3 @@ def _check_weights(sample_weight: Any, n_queries: int) -> np.ndarray:
             f"{weights.shape}, from {weights.min()} to {weights.max()}."
         )
     return weights
-
-
-def compare_with_exact(
-    found: Answers, truth: Answers, weights: np.ndarray, full_scan: float
-) -> Bunch:
-    """Give the recall, the rows verified and the work, as weighted means over the queries."""
-    farthest = np.append(truth.distances, 0.0)[truth.pairs.starts[1:] - 1]
-
-    def count(answers: Answers, factor: float) -> np.ndarray:
-        owners = answers.pairs.queries
-        return np.bincount(owners, answers.distances <= farthest[owners] * factor, len(weights))
-
-    # A row that ties with the farthest true one can stand for it, but not for a nearer one.
-    missed = count(truth, 1 - TIE) - count(found, 1 - TIE)
-    hits = weights @ np.minimum(count(found, 1 + TIE), truth.pairs.sizes - missed)
-    wanted = weights @ truth.pairs.sizes
-    effort = np.average(found.effort, axis=0, weights=weights)
-    return Bunch(
-        recall=min(float(hits / wanted), 1.0) if wanted else 1.0,
-        candidates=float(effort[VERIFIED]),
-        work=float(effort[STEPS] / full_scan + effort[EXACT]),
-    )

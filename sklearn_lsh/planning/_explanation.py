@@ -7,7 +7,6 @@ from sklearn.utils import Bunch
 
 from sklearn_lsh._utils.blocks import Runner
 from sklearn_lsh.index._index import Index
-from sklearn_lsh.index._methods import APPROXIMATE
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import graph_drafts
 from sklearn_lsh.planning._sample import Sample
@@ -36,6 +35,7 @@ def explain(
     """Name an index's methods, and ask every method that the parameters allow for its bid."""
     if index is None:
         return Explanation(method="None, as there are no rows", graph_method="None", bids={})
+    goal = replace(goal, request=goal.request._replace(k=min(goal.request.k, len(index))))
     name = index.main_method(goal.request).name
     if index.plan.L:
         name += f" (K={index.plan.K}, L={index.plan.L})"
@@ -43,9 +43,8 @@ def explain(
     if goal.may_be_exact or index.method is None:
         bids = index.exact.bids(goal.request)
         bids[index.exact.method(goal.request).name] = sample.exact_cost
-    sample.goal = replace(goal, request=goal.request._replace(k=min(goal.request.k, len(index))))
-    for kind in APPROXIMATE if len(index) > 1 else ():
-        if goal.algorithm in ("auto", kind.algorithm) and (draft := kind.draft(sample, np.inf)):
+    for kind in sample.bidders if len(index) > 1 else ():
+        if draft := kind.draft(sample, np.inf):
             bids[kind.name] = float(draft.cost)
     graph_method = f"One query for each row, by {name}"
     if graph_recall and (drafts := graph_drafts(index, goal.request.k, graph_recall, seed, runner)):

@@ -7,7 +7,7 @@ from sklearn_lsh._utils.parameters import check_integer, check_option, check_rea
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._coder import check_hasher
 from sklearn_lsh.index._methods import algorithms
-from sklearn_lsh.index._plan import MAX_TABLE_HASHES
+from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Plan
 from sklearn_lsh.metrics._base import Metric
 from sklearn_lsh.planning._default_hashers import default_hashers
 
@@ -69,6 +69,17 @@ class SearchParameters:
         return cls(request, recall, algorithm, K, L, hasher, hasattr(estimator, "threshold"))
 
 
+def is_above_plan(estimator: Any, plan: Plan, recall: float | None) -> bool:
+    """Tell whether a call's recall, or else the estimator's present one, needs the exact search."""
+    if recall is None:
+        recall = estimator.recall
+        if plan.recall is None or recall == plan.recall:  # The user's own tables ignore it.
+            return False
+    return check_real("recall", recall, 0, 1, "(]") > (
+        plan.recall or min(plan.expected_recall, 0.999)
+    )
+
+
 def planned_request(estimator: Any, metric: Metric) -> Request:
     """Give the request that a neighbour search plans for."""
     # One more than n_neighbors, as `transform` and a search among the fitted rows need.
@@ -95,7 +106,7 @@ def radius_request(estimator: Any, metric: Metric, radius: float | None) -> Requ
     if radius is None:
         name = type(estimator).__name__
         raise ValueError(f"No radius is set; pass one to this call or to {name}.")
-    return Request(radius=metric.widen(check_real("radius", radius)))
+    return Request(radius=metric.widen(check_real("radius", radius, metric.least)))
 
 
 def threshold_request(estimator: Any, metric: Metric, alternative: str) -> Request:

@@ -14,7 +14,7 @@ from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.index._answers import Answers
 from sklearn_lsh.index._index import ExactSearch, Index
 from sklearn_lsh.index._method import ApproximateMethod, Draft
-from sklearn_lsh.index._methods import APPROXIMATE, GRAPHS
+from sklearn_lsh.index._methods import GRAPHS
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._stopping_rule import is_few
 from sklearn_lsh.index.tables._draft import out_of_reach, plan_corpus_tables
@@ -60,7 +60,8 @@ def plan_corpus(
 
 def _choose(sample: Sample) -> ApproximateMethod | None:
     goal, exact_cost = sample.goal, np.inf
-    if goal.may_be_exact and not is_few(goal.request.k, sample.n_rows):
+    kinds = sample.bidders
+    if goal.may_be_exact and not (kinds and is_few(goal.request.k, sample.n_rows)):
         return None
     if goal.may_be_exact and (goal.request.k or sample.exact_build_cost * sample.n_rows < 1e7):
         if sample.n_rows**2 * sample.pair_cost / _LEAST_SAVING < _NOT_WORTH_PLANNING:
@@ -69,9 +70,9 @@ def _choose(sample: Sample) -> ApproximateMethod | None:
         if exact_cost * sample.n_rows < _NOT_WORTH_PLANNING:
             return None
     drafts: list[Draft] = []
-    for kind in APPROXIMATE:
+    for kind in kinds:
         to_beat = min([exact_cost, *(draft.cost for draft in drafts)])
-        if goal.algorithm in ("auto", kind.algorithm) and (draft := kind.draft(sample, to_beat)):
+        if draft := kind.draft(sample, to_beat):
             drafts.append(draft)
             to_beat = min(to_beat, draft.cost)
         # A bid below the cost of building the exact search spares us a closer look at that.

@@ -15,6 +15,7 @@ from sklearn_lsh.index._coder import Coder
 from sklearn_lsh.index._costs import pair_steps
 from sklearn_lsh.index._index import ExactSearch, Index
 from sklearn_lsh.index._method import ApproximateMethod
+from sklearn_lsh.index._methods import APPROXIMATE
 from sklearn_lsh.metrics._base import Points
 from sklearn_lsh.metrics._pairwise import all_distances
 from sklearn_lsh.planning._default_hashers import default_hashers
@@ -156,6 +157,12 @@ class Sample:
     def recalls(self, found: np.ndarray) -> np.ndarray:
         """Give each query's recall, from a mark on each of its true neighbours."""
         return (found | self.is_free).mean(axis=1)
+
+    @property
+    def bidders(self) -> list[type[ApproximateMethod]]:
+        """The approximate methods that the goal allows, but for those that lack a hasher."""
+        kinds = (kind for kind in APPROXIMATE if self.goal.algorithm in ("auto", kind.algorithm))
+        return [kind for kind in kinds if not kind.is_hashed or default_hashers(self.metric)]
 
     def hasher(self, algorithm: str) -> Any:
         """Give the user's hasher, or else the default for "tables" or a "sketch", or None."""

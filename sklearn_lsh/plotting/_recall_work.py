@@ -31,6 +31,10 @@ class RecallWorkDisplay(Display):
         The name of each setting. The legend shows that of the marked one.
     target_recall : float, default=None
         The recall that was asked for, to draw as a line.
+    table_recall : array-like of shape (n_settings,), default=None
+        The recall of each setting's tables alone. Where it is lower, a cross marks it.
+    fallback : array-like of shape (n_settings,), default=None
+        The share of queries that were searched exactly, to write beside that cross.
 
     Attributes
     ----------
@@ -40,6 +44,8 @@ class RecallWorkDisplay(Display):
         The best recall that each amount of work buys.
     best_ : matplotlib Line2D or None
         The mark on the elected setting.
+    tables_ : matplotlib Line2D or None
+        The crosses.
     ax_ : matplotlib Axes
         The axes.
     figure_ : matplotlib Figure
@@ -71,7 +77,11 @@ class RecallWorkDisplay(Display):
         best_index: int | None = None,
         labels: Sequence[str] | None = None,
         target_recall: float | None = None,
+        table_recall: ArrayLike | None = None,
+        fallback: ArrayLike | None = None,
     ) -> None:
+        self.table_recall = table_recall
+        self.fallback = fallback
         self.recall = recall
         self.work = work
         self.best_index = best_index
@@ -94,7 +104,7 @@ class RecallWorkDisplay(Display):
         Returns
         -------
         dict
-            The search's ``score``, and the ``recall``, ``candidates`` and ``work`` of
+            The search's ``score``, and all the measures of
             :meth:`~sklearn_lsh.LSHNeighbors.search_stats`.
         """
         while isinstance(estimator, Pipeline):
@@ -144,6 +154,8 @@ class RecallWorkDisplay(Display):
             best_index=int(np.argmin(ranks)),
             labels=[_label(setting) for setting in settings],
             target_recall=target_recall,
+            table_recall=cv_results.get("mean_test_table_recall"),
+            fallback=cv_results.get("mean_test_fallback"),
         ).plot(ax, **kwargs)
 
     def plot(self, ax: Any = None, **kwargs: Any) -> Self:
@@ -179,7 +191,7 @@ class RecallWorkDisplay(Display):
         if self.target_recall is not None:
             label = f"Recall asked for: {self.target_recall:g}"
             ax.axhline(self.target_recall, color="gray", linestyle="--", linewidth=1, label=label)
-        self.best_ = None
+        self.best_, self.tables_ = None, self._draw_tables_alone(recall, work)
         if (best := self.best_index) is not None:
             label = "Elected" if self.labels is None else f"Elected: {self.labels[best]}"
             ring = {"markersize": 13, "markeredgewidth": 2, "fillstyle": "none", "color": "C3"}
@@ -190,6 +202,21 @@ class RecallWorkDisplay(Display):
         ax.xaxis.set_minor_formatter(NullFormatter())
         ax.legend(loc="lower right")
         return self
+
+    def _draw_tables_alone(self, recall: np.ndarray, work: np.ndarray) -> Any:
+        """Show how much of a setting's recall is owed to the exact search."""
+        alone = recall if self.table_recall is None else np.asarray(self.table_recall, dtype=float)
+        if alone.shape != recall.shape:
+            raise ValueError(f"table_recall must have the shape {recall.shape}; got {alone.shape}.")
+        if not len(lower := np.flatnonzero(alone < recall - 0.005)):
+            return None
+        color = self.points_.get_color()
+        self.ax_.vlines(work[lower], alone[lower], recall[lower], color, ":", linewidth=1)
+        for at in lower if self.fallback is not None else ():
+            text, place = f"{np.asarray(self.fallback)[at]:.0%}", (work[at], alone[at])
+            self.ax_.annotate(text, place, (5, -3), textcoords="offset points", fontsize="x-small")
+        label = "Tables alone" + ", and the share of exact queries" * (self.fallback is not None)
+        return self.ax_.plot(work[lower], alone[lower], "x", color=color, label=label)[0]
 
 
 def _label(setting: dict[str, Any]) -> str:

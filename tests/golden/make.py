@@ -17,10 +17,16 @@ import sklearn_lsh as lsh
 from sklearn_lsh._utils.state import FORMAT_VERSION
 from sklearn_lsh.metrics._registry import METRICS
 from tests.catalogue import label
-from tests.persistence.fitted import answers, fit, forms
+from tests.persistence.fitted import ROWS, answers, fit, forms
 
 FOLDER = Path(__file__).parent
-_METRIC_PARAMS = {"rational": {"similarity": (1, 0.5, 0, 2)}}
+_METRIC_PARAMS = {
+    "rational": {"similarity": (1, 0.5, 0, 2)},
+    "minkowski": {"p": 3},
+    "seuclidean": {"V": np.arange(1.0, 13)},
+    "mahalanobis": {"VI": np.eye(12) + 0.1},
+}
+IDS = {"integers": list(range(-7, 41)), "strings": [f"é{n}" for n in range(48)]}
 
 
 def main():
@@ -36,6 +42,11 @@ def main():
                 for suffix, content in entry(fit(estimator)).items():
                     archive.writestr(name + suffix, content)
                 print(f"Added {name}: {label(estimator)}")
+        for kind, ids in IDS.items():
+            if f"LSHNeighbors-{kind}.lsh" not in archive.namelist():
+                index = lsh.LSHNeighbors(random_state=0).fit(ROWS, ids=ids).remove(ids=ids[3:5])
+                for suffix, content in entry(index).items():
+                    archive.writestr(f"LSHNeighbors-{kind}{suffix}", content)
 
 
 def entry(fitted):

@@ -1,6 +1,7 @@
 """Record the public signatures at a release: ``python -m tests.golden.signatures``.
 
-An entry stands for programs that users have written, so it may only gain parameters.
+An entry stands for programs that users have written, so it may only gain parameters and
+defaults.
 """
 
 import importlib
@@ -21,6 +22,12 @@ def describe(function):
     ]
 
 
+def as_released(parameters, released):
+    """Leave out a default that a required parameter has gained, which breaks no call."""
+    required = [" ".join([*parameter.split(" ")[:2], ""]) for parameter in parameters]
+    return [r if r in released else p for p, r in zip(parameters, required, strict=True)]
+
+
 def public_signatures():
     found = {}
     for module in (importlib.import_module(f"sklearn_lsh{name}") for name in _MODULES):
@@ -39,6 +46,6 @@ if __name__ == "__main__":
     released = json.loads(PATH.read_text()) if PATH.exists() else {}
     now = public_signatures()
     for name, parameters in released.items():
-        assert set(parameters) <= set(now[name]), name
+        assert set(parameters) <= set(as_released(now[name], parameters)), name
     lines = (f"{json.dumps(name)}: {json.dumps(now[name])}" for name in sorted(now))
     PATH.write_text("{\n" + ",\n".join(lines) + "\n}\n")

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sklearn_lsh as lsh
 from sklearn_lsh._utils.state import FORMAT_VERSION
+from sklearn_lsh.metrics import pairwise_distances
 from sklearn_lsh.metrics._registry import METRICS
 from tests.catalogue import public_estimators
-from tests.golden.make import FOLDER
+from tests.golden.make import FOLDER, IDS
 from tests.persistence.fitted import ROWS, answers, fit
 
 ENTRIES = [
@@ -26,6 +27,10 @@ ENTRIES = [
 def read(archive, name):
     with zipfile.ZipFile(archive) as opened:
         return opened.read(name)
+
+
+def params(estimator):
+    return estimator.metric_params or {}
 
 
 def by_ties(starts, _, distances, rows):
@@ -45,7 +50,7 @@ def test_a_stored_estimator_answers_as_it_did(archive, name, tmp_path):
         estimators.append(fit(loaded))  # Codes follow from the seed; a new plan may differ.
     for estimator in estimators:
         results = answers(estimator)
-        if hasattr(loaded, "kneighbors"):
+        if hasattr(loaded, "radius_neighbors"):
             results[1], expected[1] = (
                 by_ties(*expected, rows) for rows in (results[1], expected[1])
             )
@@ -54,9 +59,14 @@ def test_a_stored_estimator_answers_as_it_did(archive, name, tmp_path):
                 assert_allclose(found, wanted, rtol=1e-9, atol=1e-12)
             else:
                 assert_array_equal(found, wanted)
-    if hasattr(loaded, "kneighbors"):
+    if ids := IDS.get(name.partition("-")[2]):
+        assert [each.ids_.tolist() for each in estimators] == [ids, ids]
+    elif hasattr(loaded, "radius_neighbors"):
         # The stored tables and the hashes of new rows still agree.
-        found = loaded.partial_fit(ROWS[:2]).radius_neighbors(ROWS[:2], 1e-6)[1]
+        radius = (
+            1e-6 + pairwise_distances(ROWS[:1], ROWS[:1], loaded.metric, **params(loaded)).item()
+        )
+        found = loaded.partial_fit(ROWS[:2]).radius_neighbors(ROWS[:2], radius)[1]
         assert {0, 48} <= set(found[0])
 
 

@@ -2,13 +2,14 @@
 
 import json
 
-from tests.golden.signatures import PATH, public_signatures
+from tests.golden.signatures import PATH, as_released, public_signatures
 
 
 def test_released_signatures_only_gain_optional_parameters():
-    now = public_signatures()
+    signatures = public_signatures()
     for name, released in json.loads(PATH.read_text()).items():
-        assert set(released) <= set(now[name]), name
+        now = as_released(signatures[name], released)
+        assert set(released) <= set(now), name
         positional = [parameter for parameter in released if "POSITIONAL" in parameter]
-        assert now[name][: len(positional)] == positional, name
-        assert not [new for new in set(now[name]) - set(released) if new.endswith(" ")], name
+        assert now[: len(positional)] == positional, name
+        assert not [new for new in set(now) - set(released) if new.endswith(" ")], name

@@ -45,6 +45,8 @@ def fit(estimator):
     estimator = clone(estimator)
     if not hasattr(estimator, "partial_fit"):
         return estimator.fit(inputs(estimator), LABELS)
+    if hasattr(estimator, "predict"):
+        return estimator.fit(ROWS[:30], LABELS[:30]).partial_fit(ROWS[30:], LABELS[30:])
     estimator.fit(ROWS[:30]).partial_fit(ROWS[30:])
     return estimator.remove([3, 40]) if hasattr(estimator, "remove") else estimator
 
@@ -54,6 +56,8 @@ def answers(estimator):
     if hasattr(estimator, "pairs"):
         return [estimator.labels_, estimator.keep_, *estimator.pairs()]
     X = inputs(estimator)
+    if hasattr(estimator, "predict"):
+        return [estimator.predict(X[:6] + (X[6:12] > 4))]
     results = [estimator.transform(X[:6])]
     if hasattr(estimator, "transform_queries"):
         results.append(estimator.transform_queries(sparse.csr_matrix(X[:2])))

@@ -6,24 +6,28 @@ and Mirrokni). Padding the vectors to a common norm makes that an angle (Neyshab
 which the signs of random projections hash. Too much padding drowns the signal, so each range of
 norms is padded to its own top (Yan, Li, Dai, Chen and Cheng).
 
-A new kernel provides ``_parts``, ``_layout`` and ``_squared_norms``.
+A new kernel provides ``_parts``, of which only the first is added, ``_layout`` and
+``_squared_norms``.
 """
 
 import functools
 from abc import abstractmethod
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
+from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.caller import is_in_pipeline, warn_caller
 from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.limits import MAX_CODES, check_size
 from sklearn_lsh._utils.mixing import STEP, mix_array, salt
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_integer, check_option
-from sklearn_lsh._utils.rows import Rows, frozen
+from sklearn_lsh._utils.rows import DenseRows, Rows, frozen
 from sklearn_lsh.hashers._base import Hasher
 
 #: The places of the padding of queries and of rows. They differ, so it adds nothing to a product.
@@ -78,6 +82,7 @@ class KreinHasher(Hasher):
 
     _one_bit = True
     _has_ranges = True
+    _encodings = (*Hasher._encodings, "features")
     n_ranges: int
 
     # What a kernel provides.
@@ -169,6 +174,37 @@ class KreinHasher(Hasher):
         """How far the features' cosine may be from the kernel's."""
         return 0.0
 
+    def _fit_checked(self, rows: Rows) -> Self:
+        if self.encode != "features" and is_in_pipeline():
+            warn_caller(
+                f"The bits of {type(self).__name__} are asymmetric, and a Pipeline compares those "
+                "of transform with each other, which finds the wrong neighbours. Set "
+                "encode='features', and search with metric='krein'."
+            )
+        return self._fit_rows(rows)
+
+    def _encode(self, rows: Rows, queries: bool) -> Any:
+        """A kernel that is 0 between equal rows is half a difference of two squared distances."""
+        if self.encode != "features":
+            return super()._encode(rows, queries)
+        (n_places, width), half = self._layout, self._n_features_out // 2
+        if isinstance(rows, DenseRows):
+            check_size(len(rows) * 2 * half, MAX_CODES, "features", "Pass a sparse matrix.")
+        # Place 0 is the kernel that is added, whose squared distance is subtracted.
+        placed = (
+            part._replace(place=part.place - 1 if part.place else n_places - 1, sign=1)
+            for part in self._parts(rows)
+        )
+        features = _assembled(placed, len(rows), 2 * half, width, not isinstance(rows, DenseRows))
+        features *= np.sqrt(0.5)
+        return features
+
+    @property
+    def _n_features_out(self) -> int:
+        check_is_fitted(self)
+        n_places, width = self._layout
+        return 2 * (n_places - 1) * width if self.encode == "features" else super()._n_features_out
+
     def embed(self, X: Any, side: str = "left") -> Any:
         """Give the explicit features, of which ``left @ right.T`` approximates the kernel.
 
@@ -187,24 +223,35 @@ class KreinHasher(Hasher):
         is_left = check_option("side", side, ("left", "right")) == "left"
         rows = self._validate(X)
         n_places, width = self._layout
-        if n_places * width >= 2**63:
-            raise ValueError(
-                f"The features of {rows.n_features:,} columns would not fit one matrix; drop the "
-                "empty columns first. Hashing has no such limit."
-            )
-        pieces = [
-            (
-                part.features.ravel() * (1 if is_left else part.sign),
-                np.repeat(part.owners, width),
-                np.tile(part.place * width + np.arange(width), len(part.owners)),
-            )
-            for part in self._parts(rows)
-        ]
-        values, owners, columns = map(np.concatenate, zip(*pieces, strict=True))
-        matrix = sparse.csr_matrix((values, (owners, columns)), (len(rows), n_places * width))
-        if not sparse.issparse(X):
-            return matrix.toarray()
-        return make_csr(matrix.data, matrix.indices, matrix.indptr, n_places * width)
+        parts = (part._replace(sign=1) if is_left else part for part in self._parts(rows))
+        return _assembled(parts, len(rows), n_places * width, width, sparse.issparse(X))
+
+
+def _assembled(
+    parts: Iterator[Part], n_rows: int, n_columns: int, width: int, is_sparse: bool
+) -> Any:
+    """Write parts, times their signs, into one matrix."""
+    if n_columns >= 2**63:
+        raise ValueError(
+            f"The {n_columns:,} features would not fit one matrix; drop the empty columns first. "
+            "Hashing has no such limit."
+        )
+    if not is_sparse:
+        dense = np.zeros((n_rows, n_columns))
+        for place, sign, owners, features in parts:
+            dense[owners, place * width : (place + 1) * width] = sign * features
+        return dense
+    pieces = [
+        (
+            sign * own.ravel(),
+            owners.repeat(width),
+            np.tile(place * width + np.arange(width), len(own)),
+        )
+        for place, sign, owners, own in parts
+    ]
+    values, owners, columns = map(np.concatenate, zip(*pieces, strict=True))
+    matrix = sparse.csr_matrix((values, (owners, columns)), (n_rows, n_columns))
+    return make_csr(matrix.data, matrix.indices, matrix.indptr, n_columns)
 
 
 def _chance(scaled_kernel: np.ndarray) -> np.ndarray:

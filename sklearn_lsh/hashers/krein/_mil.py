@@ -25,11 +25,13 @@ class KreinMILTransformer(KreinHasher):
     norm, it agrees with probability 1/2 for a pair that loses nothing, and less often the more
     is lost.
 
+    With ``encode="features"`` it gives real features instead, whose ``"krein"`` distance is the
+    loss itself, within ``tol``. That is the form for a Pipeline.
+
     .. warning::
-       The hash is asymmetric. Compare :meth:`transform_queries` with :meth:`transform`, never
-       two outputs of ``transform``. A Pipeline calls only the latter, so to search, pass this
-       as the ``hasher`` of ``LSHNeighbors(metric="mil")``. The exact search that you get
-       without a hasher is faster.
+       The bits are asymmetric. Compare :meth:`transform_queries` with :meth:`transform`, never
+       two outputs of ``transform``. To search by bits, pass this as the ``hasher`` of
+       ``LSHNeighbors(metric="mil")``. The exact search that you get without a hasher is faster.
 
     Parameters
     ----------
@@ -50,8 +52,10 @@ class KreinMILTransformer(KreinHasher):
         get further ranges.
     n_bits : int, default=None
         Has no effect, since a hash is one bit already.
-    encode : {"ordinal", "packed", "onehot"}, default="ordinal"
-        Zeros and ones, the same bits in bytes, or sparse indicators.
+    encode : {"ordinal", "packed", "onehot", "features"}, default="ordinal"
+        Zeros and ones, the same bits in bytes, or sparse indicators. ``"features"`` gives
+        ``4 * n_frequencies_`` real columns for each class, sparse if ``X`` is: those of the
+        classes, and then those of the row's mass, padded with zeros.
     random_state : int, RandomState or Generator, default=None
         Chooses the hash functions. An integer gives the same codes in every release, except
         where a projection is within rounding of zero.
@@ -89,8 +93,17 @@ class KreinMILTransformer(KreinHasher):
 
     Examples
     --------
-    >>> from sklearn_lsh import KreinMILTransformer
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sklearn_lsh import KreinMILTransformer, LSHNeighbors
     >>> counts = [[30, 10], [5, 15], [20, 20]]
+    >>> features = KreinMILTransformer(encode="features")
+    >>> search = make_pipeline(features, LSHNeighbors(1, metric="krein")).fit(counts)
+    >>> losses, neighbours = search[-1].kneighbors()
+    >>> neighbours.ravel(), losses.ravel().round(3)
+    (array([2, 2, 1]), array([0.027, 0.018, 0.018]))
+
+    The left and right vectors, and the chance that a bit agrees:
+
     >>> krein = KreinMILTransformer(random_state=0).fit(counts)
     >>> losses = krein.embed(counts, side="left") @ krein.embed(counts, side="right").T
     >>> losses[0, 1:].round(3)

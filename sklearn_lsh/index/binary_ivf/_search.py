@@ -74,7 +74,7 @@ class BinaryIVF(ApproximateMethod):
     @classmethod
     def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
         hasher, recall = sample.hasher("sketch"), sample.goal.recall
-        if hasher is None or has_ranges(hasher) or IVFRaBitQ.may_suit(hasher, sample.points.rows):
+        if has_ranges(hasher) or IVFRaBitQ.may_suit(hasher, sample.points.rows):
             return None
         cost, coder = cheapest_sketch(sample, hasher, to_beat)
         plan = Plan("sketch", recall, recall, coder, k=sample.request.k)

@@ -45,9 +45,11 @@ def _accumulate(
     return n_read
 
 
-def sparse_products(queries: SparseRows, postings: Postings, n_rows: int) -> tuple[np.ndarray, int]:
-    """Give each query's product with each row, and the number of entries read."""
-    out = np.zeros((len(queries), n_rows), dtype=np.float32)
+def sparse_products(
+    queries: SparseRows, postings: Postings, n_rows: int, zero: float = 0.0
+) -> tuple[np.ndarray, int]:
+    """Give each query's product with each row, summed from ``zero``, and the entries read."""
+    out = np.full((len(queries), n_rows), zero, dtype=np.float32)
     return out, _accumulate(queries.starts, queries.columns, queries.weights, postings, out)
 
 

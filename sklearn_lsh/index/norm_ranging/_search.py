@@ -65,7 +65,7 @@ class NormRanging(DistinctSearch, ApproximateMethod):
     def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
         hasher, recall = sample.hasher("sketch"), sample.goal.recall
         # Merely hashing a row with such a hasher takes longer than an exact query.
-        if hasher is None or not has_ranges(hasher) or sample.goal.may_be_exact:
+        if not has_ranges(hasher) or sample.goal.may_be_exact:
             return None
 
         def build(n_bits: int) -> "NormRanging":

@@ -78,7 +78,7 @@ def _are_hopeless(sample: "Sample") -> bool:
 def draft_tables(sample: "Sample") -> TableDraft | None:
     """Find the cheapest K and L, from how often a few hashes agree on the sample."""
     goal, hasher = sample.goal, sample.hasher("tables")
-    if hasher is None or (goal.algorithm == "auto" and _are_hopeless(sample)):
+    if goal.algorithm == "auto" and _are_hopeless(sample):
         return None
     if goal.K and goal.L:
         return TableDraft(0.0, goal.K, goal.L, False, hasher)

@@ -24,12 +24,11 @@ from sklearn_lsh.index._method import ExactAnswers
 from sklearn_lsh.index.tables._bucket_unions import BucketUnions
 from sklearn_lsh.index.tables._buckets import table_entries, table_keys
 from sklearn_lsh.metrics._base import Points
+from sklearn_lsh.metrics._recall import TIE
 
 if TYPE_CHECKING:
     from sklearn_lsh.index.tables._search import LSHTables
 
-#: Distances within this share of each other tie.
-TIE = 1e-12
 #: The true neighbours to fetch beyond the k-th, at first and if those were not enough.
 _SPARE = (4, 64)
 #: Tables are saturated if a query meets this share of the rows, and this many.
