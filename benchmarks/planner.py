@@ -101,7 +101,7 @@ def compare(rows, queries, metric):
     n_within = exact.radius_neighbors_graph(checked, radius).nnz
     for k in (1, 10, 100, None):
         asked = {"n_neighbors": k} if k else {"radius": radius}
-        results, querying = {}, {}
+        results, querying, chosen = {}, {}, None
         for algorithm in ALGORITHMS:
             index = LSHNeighbors(metric=metric, algorithm=algorithm, random_state=0, **asked)
             ask = index.kneighbors if k else index.radius_neighbors
@@ -116,8 +116,9 @@ def compare(rows, queries, metric):
             plan = index.algorithm_, index.K_, index.L_, getattr(index.hasher_, "n_hashes", 0)
             querying[plan] = min(seconds, querying.get(plan, np.inf))
             results[algorithm] = fitting, recall, plan
+            chosen = index.explain().method if algorithm == "auto" else chosen
         for algorithm, (fitting, recall, plan) in results.items():
-            results[algorithm] = fitting + querying.get(plan, 0), recall, plan[0]
+            results[algorithm] = fitting + querying.get(plan, 0), recall, chosen
         yield f"k = {k}" if k else f"radius {radius:.2f}", results
 
 

@@ -3,7 +3,7 @@ Tune K, L and gamma with labels
 ===============================
 
 SparseHash bits are ordinary features, and Hamming distance is an ordinary metric. So a pipeline of
-sketches, neighbours and a classifier is tuned like any other, here to recognise digits from the
+sketches and a classifier is tuned like any other, here to recognise digits from the
 sets of their dark pixels.
 """
 
@@ -15,10 +15,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.datasets import load_digits
 from sklearn.model_selection import GridSearchCV, train_test_split
-from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import Pipeline
 
-from sklearn_lsh import LSHNeighbors, SparseHashTransformer
+from sklearn_lsh import LSHNeighborsClassifier, LSHNeighborsRegressor, SparseHashTransformer
 
 X, y = load_digits(return_X_y=True)
 X_train, X_test, y_train, y_test = train_test_split(X > 7, y, train_size=900, random_state=0)
@@ -36,8 +35,7 @@ def cheapest_accurate(results):
 pipe = Pipeline(
     [
         ("hash", SparseHashTransformer(256, random_state=0)),
-        ("lsh", LSHNeighbors(5, metric="hamming", random_state=0)),
-        ("knn", KNeighborsClassifier(5, metric="precomputed")),
+        ("lsh", LSHNeighborsClassifier(5, metric="hamming", random_state=0)),
     ]
 )
 grid = {"hash__gamma": [0.001, 0.035, 0.2], "lsh__K": [10, 20], "lsh__L": [10, 40]}
@@ -59,4 +57,17 @@ for gamma in grid["hash__gamma"]:
 axes.scatter(*points[search.best_index_], s=200, fc="none", ec="black", label="elected")
 axes.set(xlabel="Work, as a share of a full scan", ylabel="Accuracy")
 axes.legend()
+plt.show()
+
+# %%
+# The regressor takes the same parameters, and several outputs. Here it paints the lower half of a
+# digit from the upper half.
+
+upper, lower = X[:, :32], X[:, 32:]
+painter = LSHNeighborsRegressor(5, metric="euclidean", weights="distance")
+painted = painter.fit(upper[8:], lower[8:]).predict(upper[:8])
+digits = np.vstack([X[:8], np.hstack([upper[:8], painted])]).reshape(2, 8, 8, 8)
+_, axes = plt.subplots(figsize=(6, 2), layout="constrained")
+axes.imshow(digits.transpose(0, 2, 1, 3).reshape(16, 64), cmap="gray_r")
+axes.set(xticks=[], yticks=[3.5, 11.5], yticklabels=["True", "Painted"])
 plt.show()

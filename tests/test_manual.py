@@ -79,7 +79,9 @@ def test_shared_parameters_have_one_default():
             if parameter.default is not parameter.empty:
                 defaults[parameter.name].add(parameter.default)
     # Each estimator has algorithms of its own, and a lost duplicate matters more than a neighbour.
-    assert {name for name in defaults if len(defaults[name]) > 1} == {"algorithm", "recall", "tol"}
+    # The weights of a mixture's parts have nothing to do with those of a vote.
+    varied = {name for name in defaults if len(defaults[name]) > 1}
+    assert varied == {"algorithm", "recall", "tol", "weights"}
 
 
 def test_the_gallery_uses_every_estimator():

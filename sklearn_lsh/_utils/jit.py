@@ -23,6 +23,11 @@ def _compile(function: Callable[..., Any], **options: Any) -> Callable[..., Any]
     return dispatcher
 
 
+def is_compiled(function: Any) -> bool:
+    """Tell whether a kernel is in memory or in the cache, for arguments of any type."""
+    return bool(function.overloads or getattr(function._cache, "is_filled", False))
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and checks no bounds."""
     return _compile(function)

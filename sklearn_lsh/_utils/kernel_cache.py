@@ -113,6 +113,14 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._module, self._kernel = function.__module__, function.__qualname__
 
+    @functools.cached_property
+    def is_filled(self) -> bool:
+        """Whether any form of the kernel was stored when this was first asked."""
+        with contextlib.suppress(KeyError, OSError):
+            pattern = f"{_stamp(self._module)}.{self._kernel}.*.nbk"
+            return any(next(folder.glob(pattern), None) for folder in _folders())
+        return False
+
     def _name(self, signature: Any, codegen: Any) -> str:
         """Name a kernel's file. One whose source is not in the package's files has none."""
         versions = sys.implementation.cache_tag, numba.__version__, numba.config.BOUNDSCHECK

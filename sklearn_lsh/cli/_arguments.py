@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import os
 import re
 import sys
 from collections.abc import Callable, Sequence
@@ -17,6 +18,10 @@ _DEDUPE = """\
 Find the near-duplicates in files that need not fit in memory. Every match is
 verified exactly, and no input is ever changed. Without --output, the clusters
 are printed.
+"""
+_COMPILE = """\
+Compile every kernel for this processor, so that no later run waits for the
+compiler. It takes a few minutes, once. For images and servers.
 """
 _EXAMPLES = """\
 examples:
@@ -251,8 +256,16 @@ def parse_arguments(arguments: Sequence[str] | None) -> argparse.Namespace:
         allow_abbrev=False,
     )
     _add_dedupe(dedupe)
+    warm = commands.add_parser("compile", help="compile every kernel now", description=_COMPILE)
+    jobs = "the number of processes (default: one for each core, up to 4)"
+    warm.add_argument(
+        "--jobs", type=_integer(1, 64), default=min(os.cpu_count() or 1, 4), metavar="N", help=jobs
+    )
+    warm.add_argument("--quiet", action="store_true", help="show no progress")
     options, rest = parser.parse_known_args(arguments)
     options.arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if options.command == "compile":
+        return warm.error(f"no such option: {' '.join(rest)}") if rest else options
     if unknown := [argument for argument in rest if argument.startswith("-")]:
         dedupe.error(f"no such option: {' '.join(unknown)}")
     options.inputs += rest  # Inputs may stand between options.

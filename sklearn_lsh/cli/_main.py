@@ -35,9 +35,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parse_arguments(arguments)
     try:
         with _stopping_cleanly(), shortage():
-            from sklearn_lsh.cli._dedupe import dedupe
+            if options.command == "compile":
+                from sklearn_lsh.cli._compile import compile_kernels as run_command
+            else:
+                from sklearn_lsh.cli._dedupe import dedupe as run_command
 
-            dedupe(options)
+            run_command(options)
             sys.stdout.flush()
     except KeyboardInterrupt as stop:
         say("Stopped.")

@@ -13,6 +13,7 @@ from sklearn_lsh._utils.limits import MAX_PAIRS, check_size
 from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.rows import Rows, Selection, SparseRows, like, starts_of
 from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request
+from sklearn_lsh.index._cold_start import spares_compiler
 from sklearn_lsh.index._collector import EVERY_ROW, Allowed
 from sklearn_lsh.index._method import ApproximateMethod, ExactMethod, SearchMethod
 from sklearn_lsh.index._methods import exact_methods, method_of
@@ -141,13 +142,19 @@ class ExactSearch:
                 return self.allowed.applied_to(method)
         return BruteForce(self.metric, self.points).among(self.allowed)
 
+    def method_now(self, request: Request, n_queries: int = 0) -> ExactMethod:
+        """Give that method, or brute force if a small job would wait for it to be compiled."""
+        if spares_compiler(self.ranked(request)[0], self.metric, self.points, n_queries):
+            return BruteForce(self.metric, self.points).among(self.allowed)
+        return self.method(request)
+
     def steps(self, queries: Points, request: Request) -> float:
         """Give the mean work of a query like these."""
         return self.method(request).steps(queries, request)
 
     def search(self, queries: Points, request: Request) -> Answers:
         """Answer one block of queries, each of which counts as a whole scan."""
-        answers = self.method(request).search(queries, request)
+        answers = self.method_now(request, len(queries)).search(queries, request)
         answers.effort[:, EXACT] = 1
         answers.effort[:, STEPS] = 0
         return answers
@@ -185,7 +192,7 @@ class Index(Searchable):
         return Index(self.exact.among(allowed), method)
 
     def main_method(self, request: Request) -> SearchMethod:
-        return self.method or self.exact.method(request)
+        return self.method or self.exact.method_now(request)
 
     def search_block(self, queries: Points, request: Request, is_part: bool = False) -> Answers:
         """Answer a few queries, exactly where the method does not serve them or falls short."""

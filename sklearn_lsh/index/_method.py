@@ -99,6 +99,8 @@ class ExactMethod(SearchMethod):
 
     #: The steps that building it takes for each entry of the rows.
     build_cost: ClassVar[float] = 0.0
+    #: Those of its kernels that take so long to compile that a small job is done sooner without.
+    large_kernels: ClassVar[tuple[Any, ...]] = ()
 
     def __init__(self, metric: Metric, points: Points) -> None:
         self.metric, self.points = metric, points

@@ -235,6 +235,8 @@ class UpdatableEstimator(GrowingEstimator):
 
     def _restore(self, fitted: dict[str, Any]) -> None:
         super()._restore({name: value for name, value in fitted.items() if name != "ids"})
+        if self.__sklearn_is_fitted__():
+            self._ids = None
         if "ids" in fitted:
             self._ids = Ids.read(fitted["ids"], len(self._collection), self._collection.removed)
 

@@ -36,13 +36,16 @@ def explain(
     if index is None:
         return Explanation(method="None, as there are no rows", graph_method="None", bids={})
     goal = replace(goal, request=goal.request._replace(k=min(goal.request.k, len(index))))
-    name = index.main_method(goal.request).name
+    name = (index.method or index.exact.method(goal.request)).name
     if index.plan.L:
         name += f" (K={index.plan.K}, L={index.plan.L})"
     sample, bids = Sample(index.exact, goal, seed, runner), {}
     if goal.may_be_exact or index.method is None:
-        bids = index.exact.bids(goal.request)
-        bids[index.exact.method(goal.request).name] = sample.exact_cost
+        # The chosen one's trial queries correct them all. Any that bid less failed its trial.
+        first = index.exact.bids(goal.request)
+        least = first[chosen := index.exact.method(goal.request).name]
+        bids = {n: sample.exact_cost * bid / least for n, bid in first.items() if bid > least}
+        bids[chosen] = sample.exact_cost
     for kind in sample.bidders if len(index) > 1 else ():
         if draft := kind.draft(sample, np.inf):
             bids[kind.name] = float(draft.cost)

@@ -39,7 +39,7 @@ def build_index(
     if parameters.algorithm != "exact":
         method = _choose(Sample(exact, parameters, seed, runner))
     if method is None:
-        exact.method(parameters.request)  # Built now, so that the first query does not wait.
+        exact.method_now(parameters.request)  # Built now, so that the first query does not wait.
     return Index(exact, method)
 
 

@@ -12,7 +12,7 @@ from tests.persistence.fitted import LABELS, TEXTS, inputs
 callback = pytest.importorskip("sklearn.callback")
 
 
-class Recorder:
+class Recorder(callback.FitCallback):
     def __init__(self):
         self.events = []
 

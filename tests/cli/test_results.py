@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 
 from sklearn_lsh import Deduplicator, ShingleVectorizer
 from sklearn_lsh.dedup.streaming import _shingling
-from sklearn_lsh.dedup.streaming._near_duplicates import table_shape
+from sklearn_lsh.index.tables._draft import table_shape
 from tests.cli.files import LONG, SHORTER, chains, read_lines, write
 
 TEXTS = chains()

@@ -12,6 +12,7 @@ from scipy import sparse
 from sklearn_lsh.metrics._registry import METRICS, get_metric
 
 _NEEDED = {"rational": {"similarity": (1, 1, 0, 2)}, "gjs": {"weight": 0.3}}
+_NEEDED |= {"mahalanobis": {"VI": np.eye(40) + 0.1}, "seuclidean": {"V": np.arange(1.0, 41)}}
 #: The arguments that choose each metric.
 EVERY_METRIC = [{"metric": name, "metric_params": _NEEDED.get(name)} for name in METRICS]
 SIMILARITIES = [each for each in EVERY_METRIC if get_metric(*each.values()).has_similarity]

@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn_lsh import LSHNeighbors, ShingleVectorizer
 from sklearn_lsh.dask import DaskLSHNeighbors
 from sklearn_lsh.metrics import pairwise_distances
+from sklearn_lsh.metrics._callable import SCIPY_METRICS
 from tests import hard_data
 from tests.dask.corpora import (
     EVERY_METRIC,
@@ -26,6 +27,7 @@ from tests.dask.corpora import (
 )
 
 X, QUERIES = counts(), counts(40, seed=1)
+UNHASHED = {"containment", "inner_product", "krein", "manhattan", "chebyshev", *SCIPY_METRICS}
 #: With empty partitions, one of fewer rows than neighbours, and one that is a single empty row.
 SIZES = [0, 5, 1, 0, 2, 92, 200]
 
@@ -60,7 +62,7 @@ def test_containment_within_a_radius(of):
 
 
 @pytest.mark.parametrize(
-    "metric", [each for each in EVERY_METRIC if name_of(each) != "containment"], ids=name_of
+    "metric", [each for each in EVERY_METRIC if name_of(each) not in UNHASHED], ids=name_of
 )
 def test_sketches_reach_the_recall_with_exact_distances(metric):
     data = counts(1700, n_centres=100)
@@ -170,6 +172,17 @@ def test_losing_a_worker_in_a_search_changes_nothing(client, tmp_path):
     fatal = dask.delayed(read_and_count)(QUERIES, log, fatal={1})
     assert_same(found.kneighbors(da.from_delayed(fatal, QUERIES.shape, float)), expected)
     assert log.stat().st_size >= 2
+
+
+def test_a_call_can_ask_for_more_recall_but_not_for_a_filter():
+    data = counts(1700, n_centres=100)
+    found = DaskLSHNeighbors(10, K=3, L=8, random_state=0)
+    found.fit(csr_blocks(data[:1500], [500, 1000]))
+    true = np.sort(pairwise_distances(data[1500:], data[:1500]))[:, :10]
+    assert not np.allclose(found.kneighbors(data[1500:])[0], true)
+    assert_allclose(found.kneighbors(data[1500:], recall=1.0)[0], true)
+    with pytest.raises(ValueError, match="neither where nor exclude"):
+        found.kneighbors(data[:2], where=np.ones(1500, bool))
 
 
 def test_bad_queries():

@@ -7,6 +7,7 @@ import zipfile
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics.pairwise import cosine_distances
 
 import sklearn_lsh as lsh
 from sklearn_lsh._utils.state import FORMAT_VERSION
@@ -76,3 +77,11 @@ def test_every_estimator_and_metric_has_an_entry_in_this_format():
     advice = "Run `python -m tests.golden.make`, and commit the archive."
     assert {type(e) for e in public_estimators()} <= {type(e) for e in stored}, advice
     assert set(METRICS) <= {getattr(e, "metric", None) for e in stored}, advice
+
+
+def test_a_stored_search_of_the_rarest_lists_becomes_exact():
+    random = np.random.RandomState(0)
+    X = random.rand(120, 60) * (random.rand(120, 60) < 0.1)
+    index = lsh.load(FOLDER / "inverted-in-format-2.lsh")
+    assert (index.algorithm_, index.expected_recall_) == ("exact", 1.0)
+    assert np.allclose(index.kneighbors(X)[0], np.sort(cosine_distances(X))[:, :5])

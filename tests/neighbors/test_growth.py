@@ -42,9 +42,10 @@ def test_batches_give_the_answers_of_one_fit(n_rows, size):
 @pytest.mark.parametrize("metric", sorted(set(METRICS) - {"rational"}))
 def test_every_metric_grows_in_either_layout(metric):
     X = np.random.default_rng(0).poisson(1.0, (330, 8)).astype(float)
-    index = LSHNeighbors(3, metric=metric, recall=1.0).fit(X[:200])
+    given = {"mahalanobis": {"VI": np.eye(8) + 0.1}, "seuclidean": {"V": X.var(0)}}.get(metric, {})
+    index = LSHNeighbors(3, metric=metric, metric_params=given, recall=1.0).fit(X[:200])
     index.partial_fit(sparse.csr_matrix(X[200:320])).partial_fit(X[320:]).remove([0, 250])
-    learnt = {"total": X[:200].sum()} if metric == "mil" else {}
+    learnt = {"total": X[:200].sum()} if metric == "mil" else given
     true = pairwise_distances(X[:25], X, metric=metric, **learnt)
     true[:, [0, 250]] = np.inf
     assert_allclose(index.kneighbors(X[:25])[0], np.sort(true)[:, :3], atol=1e-7)

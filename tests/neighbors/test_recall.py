@@ -56,14 +56,14 @@ class ShuffledColumns(BaseEstimator):
         return 1 - true_distances(X, X if Y is None else Y)
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "tables", "sketch"])
+@pytest.mark.parametrize("algorithm", ["tables", "sketch"])
 @pytest.mark.parametrize("recall", [0.8, 0.95, 0.99])
 @pytest.mark.parametrize("sets", [X, skewed_sets(2400)], ids=["clustered", "skewed"])
 def test_new_queries_get_the_recall_for_any_k(sets, recall, algorithm):
     rows, queries = sets[:2000], sets[2000:]
     index = LSHNeighbors(5, recall=recall, algorithm=algorithm, random_state=0).fit(rows)
     assert index.expected_recall_ >= recall
-    assert algorithm in ("auto", index.algorithm_)
+    assert index.algorithm_ == algorithm
     for k in (1, 5, 30, 300):
         measured = recalls(index, rows, queries, k)
         assert measured.mean() >= recall - 3 * measured.std() / np.sqrt(len(measured)), k

@@ -5,12 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sklearn_lsh import LSHNeighbors, SparseHashTransformer
+from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.index.tables._bucket_unions import BucketUnions
 from sklearn_lsh.index.tables._buckets import table_entries
 from sklearn_lsh.index.tables._saturated import post_filter
 from sklearn_lsh.index.tables._search import LSHTables
-from sklearn_lsh.neighbors._stats import compare_with_exact
+from sklearn_lsh.neighbors._stats import measure_search
 
 RNG = np.random.default_rng(0)
 #: Few columns give many ties, and the repeats give more of them than are ever fetched.
@@ -35,8 +36,9 @@ def _verify_every_candidate(monkeypatch):
 def by_searching(index, queries, weights):
     request = index._nearest(None, queries) if index.radius is None else index._within(None)
     rows = None if queries is None else index._read(queries)
-    found, truth = (index._search(rows, request, exactly) for exactly in (False, True))
-    return compare_with_exact(found, truth, weights, index._collection.scan_cost())
+    with pytest.MonkeyPatch.context() as patch:  # No answer is small enough to be predicted.
+        patch.setattr("sklearn_lsh.neighbors._stats.MAX_PAIRS", 0)
+        return measure_search(index._search, index._collection, rows, request, weights, SERIAL)
 
 
 @pytest.mark.parametrize(("X", "options"), CASES)

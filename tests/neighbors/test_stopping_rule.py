@@ -49,6 +49,17 @@ def test_the_recall_holds(shape, k, recall, kind, algorithm):
     assert recall <= index.expected_recall_ <= found + 0.02
 
 
+@pytest.mark.parametrize("kind", [*METRICS, "jensenshannon"])
+@pytest.mark.parametrize("recall", [0.8, 0.95])
+def test_the_tables_themselves_keep_the_recall_where_neighbours_are_near(kind, recall):
+    X, metric = hard_data.many_copies(kind)[0], kind.split()[-1]
+    rows, queries = X[np.arange(3000) % 10 > 0], X[::10]
+    index = LSHNeighbors(5, metric=metric, recall=recall, algorithm="tables", random_state=0)
+    truth = np.sort(pairwise_distances(queries, rows, metric))[:, [4]]
+    assert (index.fit(rows).kneighbors(queries)[0] <= truth * (1 + 1e-9)).mean() >= recall - 0.02
+    assert index.search_stats(queries).fallback < 0.3
+
+
 def test_given_tables_expect_the_recall_of_new_rows():
     index, found = measured("repeated", "jaccard", 1, K=4, L=12)
     assert found < 0.9

@@ -53,6 +53,13 @@ def test_the_frontier_is_the_best_recall_so_far():
     assert display.best_ is None
 
 
+def test_a_cross_marks_what_the_tables_find_alone():
+    measures = {"recall": [0.98, 0.9], "work": [0.9, 0.1], "table_recall": [0.1, 0.9]}
+    display = RecallWorkDisplay(**measures, fallback=[0.85, 0]).plot()
+    assert_allclose(display.tables_.get_xydata(), [[0.9, 0.1]])
+    assert [text.get_text() for text in display.ax_.texts] == ["85%"]
+
+
 def test_errors_say_what_to_do(sets):
     plain = GridSearchCV(search(), {"K": [2], "L": [2]}, cv=SPLIT).fit(sets)
     for wrong in (plain.cv_results_, plain):

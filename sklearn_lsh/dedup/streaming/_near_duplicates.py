@@ -23,31 +23,17 @@ from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.dedup.streaming._spool import KeySpool, RowSpool
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._plan import Plan
+from sklearn_lsh.index.tables._draft import table_shape
 from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.planning._parameters import SearchParameters
 from sklearn_lsh.planning._planner import plan_corpus
 from sklearn_lsh.records._source import Records
-from sklearn_lsh.theory._banding import tries_needed
 
 #: Records to remove, and the kept record, the match and the similarity of each.
 Matches = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 #: A corpus with no more rows that have text, and no more entries, is searched exactly.
 _FEW_ROWS, _FEW_ENTRIES = 2**12, 2**21
-#: For each K, the most tables that it is worth. Shorter keys than 5 propose so many pairs in a
-#: large corpus that a low threshold is allowed more.
-_MOST_TABLES = {1: 8, 2: 512, 3: 256, 4: 128} | dict.fromkeys(range(5, 17), 28)
-
-
-def table_shape(threshold: float, recall: float) -> tuple[int, int] | None:
-    """Give the longest keys that reach the recall and their number of tables, if any do.
-
-    Nothing is estimated from the files, so neither their format nor their number matters.
-    """
-    for K, most in reversed(_MOST_TABLES.items()) if recall < 1 else ():
-        if (L := tries_needed(threshold**K, recall)) <= most:
-            return K, int(L)
-    return None
 
 
 def find_near_duplicates(corpus: Corpus, settings: Settings) -> Removals:

@@ -204,6 +204,7 @@ class InnerProductSearch(ExactMethod):
     name = "Brute-force inner products"
     filters = True
     build_cost = PRODUCTS.build
+    large_kernels = (_take,)
 
     @classmethod
     def suits(cls, metric: Metric, points: Points) -> bool:

@@ -1,4 +1,4 @@
-"""The choice of K and L, the rows per band and the bands, for one machine or for a corpus."""
+"""The choice of K and L, the rows per band and the bands, for an index, a cluster or files."""
 
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +15,7 @@ from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Plan
 from sklearn_lsh.index._stopping_rule import reaches
 from sklearn_lsh.index.tables._buckets import table_keys
 from sklearn_lsh.index.tables._recall import split_recall, table_recalls
-from sklearn_lsh.theory._banding import any_of
+from sklearn_lsh.theory._banding import any_of, tries_needed
 
 if TYPE_CHECKING:
     from sklearn_lsh.planning._parameters import SearchParameters
@@ -37,6 +37,9 @@ _HARD_QUERIES = 0.02
 _CORPUS_PROBE_HASHES, _CORPUS_HARD_ROWS = 512, 0.002
 #: If its tables would propose more than this share of all pairs, scanning them costs less.
 _MOST_CANDIDATES = 1 / 256
+#: With no sample: for each K, the most tables. Shorter keys than 5 propose so many pairs in a
+#: large corpus that a low threshold is allowed more.
+_WORTHWHILE_TABLES = {1: 8, 2: 512, 3: 256, 4: 128} | dict.fromkeys(range(5, 17), 28)
 
 
 class TableDraft(NamedTuple):
@@ -157,6 +160,17 @@ def plan_corpus_tables(sample: "Sample", n_rows: float) -> Plan:
     best = np.lexsort((costs, too_many))[0]
     shape, coder = (int(K[best]), int(L[best])), sample.coder(hasher, int(K[best] * L[best]))
     return Plan("tables", goal.recall, float(coder.table_recall(least, *shape)), coder, *shape)
+
+
+def table_shape(threshold: float, recall: float) -> tuple[int, int] | None:
+    """Give the longest keys that reach the recall and their number of tables, if any do.
+
+    Nothing is estimated from the files, so neither their format nor their number matters.
+    """
+    for K, most in reversed(_WORTHWHILE_TABLES.items()) if recall < 1 else ():
+        if (L := tries_needed(threshold**K, recall)) <= most:
+            return K, int(L)
+    return None
 
 
 def out_of_reach(goal: "SearchParameters") -> ValueError:

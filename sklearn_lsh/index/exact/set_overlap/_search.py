@@ -273,6 +273,7 @@ class SetOverlapSearch(ExactMethod):
     name = "Bit-sliced ScanCount with prefix filtering"
     filters = True
     build_cost = OVERLAPS.build
+    large_kernels = (_search,)
 
     def __init__(self, metric: OverlapMetric, points: Points) -> None:
         super().__init__(metric, points)
