@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -16,8 +17,8 @@ import numpy as np
 from benchmarks import corpora
 from benchmarks.harness import CPU_TIME_VARIABLE, Report
 
-#: Names the Python that has datatrove, if this one does not.
-DATATROVE_VARIABLE = "DATATROVE_PYTHON"
+#: Names the Python that has Daft, if this one does not.
+DAFT_VARIABLE = "DAFT_PYTHON"
 PARSE = "import json, sys\nfor line in open(sys.argv[1], 'rb'): json.loads(line)"
 #: A child's peak memory starts at its parent's, so a small process in between does the measuring.
 MEASURE = """
@@ -71,29 +72,23 @@ def passages_of(source: Path, n_records: int, n_passages: int) -> Iterator[dict]
     return (cut[at] for at in rng.permutation(len(cut))[:n_passages])
 
 
-def against_datatrove(report: Report, source: Path, ours: Usage, folder: Path) -> None:
-    python = os.environ.get(DATATROVE_VARIABLE, sys.executable)
-    if subprocess.run([python, "-c", "import datatrove"], capture_output=True).returncode:
-        report.remark(f"datatrove is left out: install it, or set {DATATROVE_VARIABLE}.")
-        return
-    with source.open("rb") as file:
-        lines = [line for line in itertools.islice(file, 0, None, 400) if len(line) < 10**6]
-    first, part = folder / "first.jsonl", folder / "part.jsonl"
-    first.write_bytes(lines[0])
-    part.write_bytes(b"".join(lines))
-    script = Path(__file__).with_name("_datatrove.py")
-    version, *times = measured(python, script, first, part, folder / "peer").printed.split()[-3:]
-    seconds = float(times[bool(os.environ.get(CPU_TIME_VARIABLE))])
+def against_daft(report: Report, source: Path, ours: Usage, folder: Path) -> None:
+    python = os.environ.get(DAFT_VARIABLE, sys.executable)
+    script, kept = Path(__file__).with_name("_daft.py"), folder / "peer.jsonl"
+    pinned = ["taskset", "-c", min(os.sched_getaffinity(0))] if shutil.which("taskset") else []
+    peer = measured(*pinned, python, script, source, kept, 5, 12)
+    kept.unlink()
+    version, n_removed = peer.printed.split()[-2:]
     report.versus(
         f"Deduplicate {source.stat().st_size / 1e6:,.0f} MB of JSON Lines",
-        "datatrove",
+        "Daft",
         ours=ours.seconds,
-        theirs=seconds * source.stat().st_size / part.stat().st_size,
-        at_least=100,
-        caveat="datatrove's time is scaled from a sample, and it splits words with spaCy.",
-        method=f"The Linux source, on one thread. datatrove {version} runs its four MinHash stages "
-        f"with 3-grams and plain output, on every 400th file ({part.stat().st_size / 1e6:.1f} MB). "
-        "Its time to start is left out, and ours is not. It verifies no pair.",
+        theirs=peer.seconds,
+        at_least=3,
+        method=f"The Linux source, as whole processes on one core. Daft {version} runs ``normalize``"
+        " and ``minhash`` of 3-grams with 12 bands of 5, the fewest hashes that reach recall 0.99 "
+        "with keys that long, and NumPy does the banding. It verifies no pair, so it removes "
+        f"{int(n_removed):,} records, and it peaks at {peer.megabytes:,.0f} MB.",
     )
 
 
@@ -120,7 +115,7 @@ def linux(report: Report, folder: Path) -> None:
         "on one thread with the default options. Each time is of a whole process with compiled "
         "kernels, until the kept records are on the disk. The loop only calls ``json.loads``.",
     )
-    against_datatrove(report, source, one, folder)
+    against_daft(report, source, one, folder)
     report.ratio("Speed of two threads over one", one.seconds, two.seconds, at_least=1.6)
     report_memory(report, "Linux", two, "On two threads.")
 

@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
 
 from benchmarks.harness import CPU_TIME_VARIABLE, Report
 
+SAMPLE = Path(__file__).parent.parent / "examples" / "notices.jsonl"
 _SETS = """
 import random
 import sklearn_lsh as lsh
@@ -20,6 +22,11 @@ JOBS = {
     "duplicates": _SETS + "lsh.Deduplicator(random_state=0).fit(sets).pairs()",
     "neighbours": _SETS + "lsh.LSHNeighbors(random_state=0).fit(sets).kneighbors(sets[0])",
 }
+_IMPORTS = """
+from sklearn.datasets import load_digits
+from sklearn_lsh import LSHNeighbors
+X = load_digits().data
+"""
 
 
 def _clock() -> float:
@@ -50,3 +57,18 @@ def run(report: Report) -> None:
         "texts, and finds their duplicates or the neighbours of one. The first starts with an "
         f"empty cache. Importing scikit-learn and numba alone takes {bare:.1f} s."
     )
+    with tempfile.TemporaryDirectory() as cache:
+        imports = min(process_seconds(_IMPORTS, cache) for _ in range(3))
+    for metric in ("jaccard", "cosine", "jensenshannon"):
+        job = f"LSHNeighbors(metric={metric!r}).fit(X > 7).kneighbors(X[:10] > 7)"
+        with tempfile.TemporaryDirectory() as cache:
+            seconds = process_seconds(_IMPORTS + job, cache) - imports
+        name = f"First search of the digits, beyond the imports: {metric}"
+        report.value(name, seconds, unit="s", at_most=3)
+    command = "from sklearn_lsh.cli._main import main; main({})"
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = process_seconds(command.format(["dedupe", str(SAMPLE), "--quiet"]), cache)
+        report.value("The README's command, compiling", seconds, unit="s", at_most=6)
+    with tempfile.TemporaryDirectory() as cache:
+        seconds = process_seconds(command.format(["compile", "--quiet", "--jobs=2"]), cache)
+        report.value("``sklearn-lsh compile`` on two cores", seconds, unit="s", at_most=300)

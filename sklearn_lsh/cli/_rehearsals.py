@@ -64,6 +64,8 @@ def _layouts(X: np.ndarray) -> Iterator[Any]:
         yield sparse.csr_matrix(X.astype(dtype))
     wide = sparse.csr_matrix(X > 0)
     yield sparse.csr_matrix((wide.data, wide.indices * 997, wide.indptr), (len(X), 10**6))
+    wide.indices, wide.indptr = wide.indices.astype(np.int64), wide.indptr.astype(np.int64)
+    yield wide
     yield X > 4
     yield X.astype(np.uint32)
 
@@ -87,6 +89,7 @@ def _search(metric: str) -> None:
 
 def _ask(index: Any, X: Any) -> None:
     index.transform(X[:1])
+    index.kneighbors(X[:1])
     index.transform(X)
     index.search_stats(X[:50])
     for share in (2, 50):
@@ -120,21 +123,23 @@ def _graphs() -> None:
 
 
 def _hashers() -> None:
-    centred = "centered_simhash"
+    parts = [("a", lsh.MinHashTransformer(), slice(9)), ("b", lsh.HammingLSH(), [9, 12])]
     hashers = [
         lsh.MinHashTransformer(),
         lsh.MinHashTransformer(weighted=True),
         lsh.MinHashTransformer(algorithm="one_permutation"),
         lsh.SparseHashTransformer(),
+        lsh.SparseHashTransformer(4096, gamma=1e-3),
         lsh.SparseHashTransformer(algorithm="direct"),
         lsh.SetSimilarityLSH(similarity=(1, 1, 0, 2)),
         lsh.HammingLSH(),
         lsh.KreinMILTransformer(),
         lsh.AmplifiedLSH(lsh.MinHashTransformer(), function=(0.1, 0.3, 0.4)),
-        lsh.ProductLSH([(name, lsh.MinHashTransformer(), slice(None)) for name in "ab"]),
+        lsh.ProductLSH(parts),
+        lsh.MixtureLSH(parts),
     ]
     for kind in (lsh.HellingerLSH, lsh.EuclideanLSH, lsh.CosineLSH):
-        hashers += [kind(), kind(algorithm=centred)]
+        hashers += [kind(), kind(algorithm="centered_simhash")]
     for hasher, X in itertools.product(hashers, _layouts(_counts(300))):
         if X.shape[1] > 1000 and not isinstance(hasher, lsh.MinHashTransformer):
             continue
@@ -165,14 +170,15 @@ def _texts(n_texts: int) -> list[str]:
 def _text() -> None:
     texts = _texts(400)
     for analyzer in ("word", "char", "multilingual", "dna", "protein"):
-        for documents in (texts, ["ACGT" * 500, ">name\nGATTACA" * 9]):
+        for documents in (texts, ["ACGT" * 500, ">name\nGATTACA", "@read\nACGT\n+\nIIII\n"]):
             lsh.ShingleVectorizer(analyzer).transform(documents)
     lsh.ShingleVectorizer("tokens").transform([text.split() for text in texts])
     lsh.ShingleVectorizer("tokens").transform([range(9), [1, "a"]])
     X = lsh.ShingleVectorizer().transform(texts)
     for linkage, algorithm in itertools.product(("connected", "greedy"), ("auto", "tables")):
         found = lsh.Deduplicator(0.7, linkage=linkage, algorithm=algorithm, random_state=0)
-        found.fit(X).partial_fit(X[:50]).pairs()
+        found.fit(X[:300]).partial_fit(X[250:]).pairs()
+        found.match(X[:9])
     for X in _layouts(_counts(300)):
         lsh.Deduplicator(metric="cosine").fit(X)
 

@@ -6,6 +6,7 @@ import dask.array as da
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.caller import warn_caller
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.mixing import resolve_seed
 from sklearn_lsh._utils.parameters import check_option
@@ -19,6 +20,7 @@ from sklearn_lsh.dask._candidates import (
     hash_partition,
     pair_buckets,
 )
+from sklearn_lsh.dask._chains import count_chained
 from sklearn_lsh.dask._exchange import exchange
 from sklearn_lsh.dask._large_buckets import LARGE, SETTLERS
 from sklearn_lsh.dask._links import find_clusters, keep_of, labels_of, number_clusters, spanning
@@ -26,6 +28,7 @@ from sklearn_lsh.dask._partitions import Reader, check_vectorizer, partitions_of
 from sklearn_lsh.dask._planning import Job, plan_job
 from sklearn_lsh.dask._tasks import Task, as_array, fetch, finish, hold, ready, task
 from sklearn_lsh.dask._verification import count_receivers, verify_candidates
+from sklearn_lsh.dedup._chains import chain_doubt
 from sklearn_lsh.dedup._connected_components import LINKAGES
 from sklearn_lsh.planning._parameters import SearchParameters, threshold_request
 
@@ -38,7 +41,8 @@ class DaskDeduplicator(DaskEstimator):
     seed and the same ``K`` and ``L``, the labels are those of :class:`~sklearn_lsh.Deduplicator`,
     however the rows are partitioned.
 
-    Documents, rows and keys are never gathered. One task gathers the verified links, 24 bytes
+    Documents and keys are never gathered, and of the rows only a few hundred, to look for chains.
+    One task gathers the verified links, 24 bytes
     each, and needs about 160 bytes for each while it runs. There is one for each exact copy
     and at most one for each other similar pair; a large cluster sends only a few for each
     member.
@@ -175,7 +179,11 @@ class DaskDeduplicator(DaskEstimator):
         reader = Reader(metric.domain, self.vectorizer)
         job = plan_job(partitions, reader, metric, parameters, seed, runner.quiet)
 
+        is_connected = self.linkage == "connected"
         clusters, sizes = self._cluster(job, partitions)
+        n_far = count_chained(job, partitions, clusters, self.threshold) if is_connected else 0
+        if doubt := chain_doubt(n_far, sum(sizes), self.threshold, 'linkage="greedy"'):
+            warn_caller(doubt)
         numbered = task(number_clusters, clusters, np.array(sizes))
         frames = hold(exchange([numbered], len(partitions)), runner.verbose)
         finish(frames)

@@ -33,7 +33,8 @@ _MANY_MATCHES = 2**10
 _ROW, _HALF = np.uint64(MAX_ROWS), np.uint64(32)
 
 
-def _store_of(collection: Collection, request: Request, runner: Runner) -> RowStore:
+def store_of(collection: Collection, request: Request, runner: Runner) -> RowStore:
+    """Serve the rows of a collection by their numbers."""
     sizes = np.concatenate([entries_of(index.points.rows) for index in collection.indexes(runner)])
     return RowStore(
         collection.metric, request, collection.take, sizes, runner, collection.plan, IN_MEMORY
@@ -42,7 +43,7 @@ def _store_of(collection: Collection, request: Request, runner: Runner) -> RowSt
 
 def finder_of(collection: Collection, request: Request, runner: Runner) -> Finder:
     """Search the whole collection for some of its own rows."""
-    return _finder(collection, _store_of(collection, request, runner))
+    return _finder(collection, store_of(collection, request, runner))
 
 
 def _finder(collection: Collection, store: RowStore) -> Finder:
@@ -69,7 +70,7 @@ def link_newest(
     """Extend the clusters of the first ``n_old`` rows by the others, and give the new links."""
     if n_old == len(collection):
         return NO_LINKS
-    store, indexes = _store_of(collection, request, runner), collection.indexes()
+    store, indexes = store_of(collection, request, runner), collection.indexes()
     pairs: PairSearch = store
     whole: Finder | None = _finder(collection, store)
     methods = [index.method for index in indexes]

@@ -5,10 +5,12 @@ from typing import Any, Self
 import numpy as np
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.caller import warn_caller
 from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.parameters import check_option, check_real
 from sklearn_lsh._utils.validation import validate_rows
-from sklearn_lsh.dedup._collection_search import best_matches
+from sklearn_lsh.dedup._chains import chain_doubt, count_far, suspects
+from sklearn_lsh.dedup._collection_search import best_matches, store_of
 from sklearn_lsh.dedup._connected_components import LINKAGES
 from sklearn_lsh.dedup._crowd_planning import for_crowds, for_growth
 from sklearn_lsh.dedup._duplicates import Duplicates
@@ -38,10 +40,12 @@ class Deduplicator(GrowingEstimator):
         ``similarity=(x, y, z, z')`` and ``alpha`` for ``"rational"``.
     recall : float, default=0.99
         The least chance of finding each pair, even one exactly at the threshold.
-    linkage : {"connected", "greedy"}, default="connected"
+    linkage : {"connected", "greedy", "butina"}, default="connected"
         ``"connected"`` joins rows through any chain of pairs. ``"greedy"`` drops a row only for
         an earlier kept row that is itself similar enough, the most similar if there are
-        several, so nothing is lost through a chain.
+        several, so nothing is lost through a chain. ``"butina"`` takes the rows in order of their
+        number of similar rows, and makes each one that is still free the centre of those that are,
+        as RDKit's ``Butina.ClusterData`` does. It counts every pair, even in a large cluster.
     hasher : estimator, default=None
         The hash family for the tables or the sketch, such as :class:`SparseHashTransformer`. It
         is cloned, given the ``n_hashes`` that the plan needs, and seeded if it has no seed. None
@@ -64,7 +68,7 @@ class Deduplicator(GrowingEstimator):
     labels_ : ndarray of shape (n_rows,)
         The cluster of each row, numbered by first appearance.
     keep_ : ndarray of shape (n_rows,)
-        True for the first row of each cluster.
+        True for the first row of each cluster, or under ``"butina"`` for its centre.
     algorithm_, K_, L_, hasher_, expected_recall_
         The plan, as in :class:`LSHNeighbors`.
     effective_metric_ : str
@@ -82,6 +86,9 @@ class Deduplicator(GrowingEstimator):
     References
     ----------
     Broder, Glassman, Manasse and Zweig, "Syntactic Clustering of the Web".
+
+    Butina, "Unsupervised Data Base Clustering Based on Daylight's Fingerprint and Tanimoto
+    Similarity".
 
     Examples
     --------
@@ -157,6 +164,7 @@ class Deduplicator(GrowingEstimator):
         ``labels_``, ``keep_`` and :meth:`pairs` then cover every batch. With
         ``linkage="greedy"`` a decision is final. With ``"connected"`` a new row can join two
         earlier clusters, which drops the first row of the later one and renumbers the labels.
+        With ``"butina"`` all the rows are clustered anew.
 
         Parameters
         ----------
@@ -259,7 +267,7 @@ class Deduplicator(GrowingEstimator):
         return Request(radius=self._collection.metric.widen(1 - threshold))
 
     def _parameters_for(self, metric: Metric) -> SearchParameters:
-        check_option("linkage", self.linkage, LINKAGES)
+        check_option("linkage", self.linkage, [*LINKAGES, "butina"])
         return SearchParameters.of(self, threshold_request(self, metric, "LSHNeighbors"), metric)
 
     def _link(self, duplicates: Duplicates, request: Request, runner: Runner) -> Self:
@@ -267,8 +275,23 @@ class Deduplicator(GrowingEstimator):
         self._duplicates = duplicates.clustered(self._collection, self.linkage, request, runner)
         leaders = self._duplicates.row_leaders()
         self.keep_ = leaders == np.arange(len(leaders))
-        self.labels_ = (np.cumsum(self.keep_) - 1)[leaders]
+        firsts = np.arange(len(leaders))
+        np.minimum.at(firsts, leaders, firsts.copy())
+        self.labels_ = (np.cumsum(firsts[leaders] == np.arange(len(leaders))) - 1)[firsts[leaders]]
+        if self.linkage == "connected":
+            self._warn_of_chains(runner)
         return self
+
+    def _warn_of_chains(self, runner: Runner) -> None:
+        leaders, threshold = self._duplicates.leaders, self._fitted_with["threshold"]
+        dropped = np.flatnonzero(leaders != np.arange(len(leaders)))
+        dropped, kept, weight = suspects(dropped, leaders[dropped])
+        if not len(dropped):
+            return
+        store = store_of(self._collection, self._request(), runner)
+        n_far = weight * count_far(store, dropped, kept, threshold)
+        if doubt := chain_doubt(n_far, len(self.keep_), threshold, 'linkage="greedy"'):
+            warn_caller(doubt)
 
     def _fitted_state(self) -> dict[str, Any]:
         fitted = super()._fitted_state()

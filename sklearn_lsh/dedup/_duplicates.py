@@ -11,6 +11,7 @@ from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import Rows, stack_rows
 from sklearn_lsh._utils.state import require, stored_array
+from sklearn_lsh.dedup._butina import butina
 from sklearn_lsh.dedup._collection_search import finder_of, link_newest
 from sklearn_lsh.dedup._connected_components import (
     LINKAGES,
@@ -40,7 +41,7 @@ class Duplicates(NamedTuple):
     links: Links
     #: The linkage that chose those pairs. With None they are all the similar pairs.
     linkage: str | None
-    #: For each row of the collection, the first of its cluster.
+    #: For each row of the collection, the first of its cluster, or else its centre.
     leaders: np.ndarray
     #: The fingerprints of the collection's rows, if they have been worked out.
     prints: np.ndarray | None = None
@@ -80,6 +81,12 @@ class Duplicates(NamedTuple):
     ) -> "Duplicates":
         """Take the collection's newest rows into the clusters, or all if the linkage is new."""
         links, leaders = self.links, self.leaders
+        if linkage == "butina":
+            if len(collection):
+                copies, ranks = np.bincount(self.first), self._last_copies()
+                given = copies[self.distinct], ranks[self.distinct]
+                leaders, links = butina(collection, *given, request, runner)
+            return self._replace(links=links, linkage=linkage, leaders=leaders)
         if self.linkage is None:
             leaders = LINKAGES[linkage](links, len(leaders))
         elif self.linkage != linkage:
@@ -89,10 +96,16 @@ class Duplicates(NamedTuple):
         return self._replace(links=Links.stack([links, added]), linkage=linkage, leaders=leaders)
 
     def row_leaders(self) -> np.ndarray:
-        """Give the first row of each row's cluster."""
+        """Give the row that is kept for each row."""
         leaders = np.arange(len(self.first))
         leaders[self.distinct] = self.distinct[self.leaders]
-        return leaders[self.first]
+        return (self._last_copies()[leaders] if self.linkage == "butina" else leaders)[self.first]
+
+    def _last_copies(self) -> np.ndarray:
+        """Give the last copy of each first one, which is the centre that RDKit takes."""
+        last = np.arange(len(self.first))
+        np.maximum.at(last, self.first, last.copy())
+        return last
 
     def pairs(self, collection: Collection, request: Request, runner: Runner) -> Links:
         """Search for all the similar pairs of rows, in order."""
@@ -123,7 +136,7 @@ class Duplicates(NamedTuple):
             return float(copies[links.earlier] @ copies[links.later])
 
         def is_wanted(queries: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            is_together = (leaders[queries] == leaders[rows]) | (self.linkage == "greedy")
+            is_together = (leaders[queries] == leaders[rows]) | (self.linkage != "connected")
             return is_together & (is_kept[rows] | (rows < queries))
 
         def gather(block: np.ndarray) -> Links:
@@ -149,7 +162,7 @@ class Duplicates(NamedTuple):
             "later": self.distinct[self.links.later],
             "similarity": self.links.similarity,
             "linkage": self.linkage,
-        }
+        } | ({"centres": self.leaders} if self.linkage == "butina" else {})
 
     @classmethod
     def read(cls, state: dict[str, Any], n_distinct: int) -> "Duplicates":
@@ -166,6 +179,10 @@ class Duplicates(NamedTuple):
         positions[distinct] = np.arange(n_distinct)
         links, linkage = Links(positions[earlier], positions[later], similarity), state["linkage"]
         require(((links.earlier >= 0) & (links.earlier < links.later)).all(), "a pair is misplaced")
+        if linkage == "butina":
+            centres = stored_array(state["centres"], "centres", np.int64, n_distinct)
+            require(((centres >= 0) & (centres < n_distinct)).all(), "a centre is not a row")
+            return cls(first, distinct, links, linkage, centres)
         require(linkage is None or linkage in list(LINKAGES), "its linkage is unknown")
         leaders = LINKAGES[linkage or "connected"](links, n_distinct)
         return cls(first, distinct, links, linkage, leaders)

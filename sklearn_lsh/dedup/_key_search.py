@@ -89,11 +89,11 @@ class _Buckets:
         for block in even_blocks(len(queries), self.step):
             asked = queries[block]
             keys = self.keys(asked)
-            lowest, largest = self._large_buckets(keys)
+            lowest, largest, listed = self._large_buckets(keys)
             few = np.flatnonzero(largest == 0)
             yield from self._verify_on_threads(asked[few], keys[:, few], wanted)
             is_left = largest > 0
-            for group, met in self._crowds(keys, lowest, largest):
+            for group, met in self._crowds(keys, lowest, largest, listed):
                 is_left[group] = False
                 yield from self._search_exactly(asked[group], self.rows[met], wanted)
             yield from self._verify_each(asked[is_left], keys[:, is_left], wanted, self.store)
@@ -124,22 +124,29 @@ class _Buckets:
                     yield store.verify(queries[part][keep], rows[part][keep])
                 start, size = part.stop, min(4 * size, BUFFER)
 
-    def _large_buckets(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the lowest row in any large bucket of each query, and the largest size or 0."""
+    def _large_buckets(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
+        """Of its large buckets give each query's lowest row and largest size; sum all sizes."""
         lowest = np.full(keys.shape[1], MAX_ROWS, dtype=np.uint64)
-        largest = np.zeros(keys.shape[1], dtype=np.int64)
+        largest, listed = np.zeros(keys.shape[1], dtype=np.int64), 0
         for table, large, own in zip(self.tables.entries, self.large, keys, strict=True):
             if len(inside := np.flatnonzero(is_among(own, large))):
                 starts, ends = bucket_edges(table, own[inside])
                 lowest[inside] = np.minimum(lowest[inside], table[starts] & _ROW)
                 largest[inside] = np.maximum(largest[inside], ends - starts)
-        return lowest, largest
+                listed += int((ends - starts).sum())
+        return lowest, largest, listed
 
     def _crowds(
-        self, keys: np.ndarray, lowest: np.ndarray, largest: np.ndarray
+        self, keys: np.ndarray, lowest: np.ndarray, largest: np.ndarray, listed: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Give the groups of queries that are worth an exact search, and the rows they meet."""
-        inside = np.flatnonzero(largest)
+        if not len(inside := np.flatnonzero(largest)):
+            return
+        # The buckets of filled-in forms overlap in every way, and make no groups.
+        met = self._met(keys[:, inside])
+        if listed > len(met) * (_BUILD_PAIRS + len(inside) / _EXACT_SAVING):
+            yield inside, met
+            return
         inside = inside[np.argsort(lowest[inside], kind="stable")]
         for group in np.split(inside, np.flatnonzero(np.diff(lowest[inside])) + 1):
             if len(group) < _BUILD_PAIRS:

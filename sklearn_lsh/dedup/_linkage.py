@@ -294,6 +294,35 @@ def best_links(
     return Links.stack(in_growing_blocks(best, queries, len(rows), runner)).best()
 
 
+def best_matches_among(
+    search: PairSearch, nearest: PairSearch, queries: np.ndarray, rows: np.ndarray, may_miss: bool
+) -> Links:
+    """Do the same for queries that all come after the rows, without listing a crowd's pairs.
+
+    ``nearest`` links a query to its most similar row alone, and takes over once a crowd shows. If
+    it ``may_miss``, the queries that it leaves unlinked are searched in full.
+    """
+    if not len(queries) or not len(rows):
+        return NO_LINKS
+    finder, is_crowded = search.among(rows), False
+    nearest_finder = cache(partial(nearest.among, rows))
+
+    def best(block: np.ndarray) -> Links:
+        nonlocal is_crowded
+        found, room = [], _FIRST_PAIRS // 2 + _CROWD // 4 * len(block)
+        for links in () if is_crowded else finder(block, np.greater):
+            if is_crowded := (room := room - len(links.later)) < 0:
+                break
+            found.append(links.best())
+        if is_crowded:
+            found = [Links.stack(nearest_finder()(block, np.greater))]
+            if may_miss and len(rest := _without(block, found[0])):
+                found += [links.best() for links in finder(rest, np.greater)]
+        return Links.stack(found)
+
+    return Links.stack(in_growing_blocks(best, queries, len(rows), None)).best()
+
+
 #: For each ``linkage``, the function that extends the clusters by more rows.
 LINKERS: dict[str, Callable[..., Links]] = {"connected": link_connected, "greedy": link_greedy}
 

@@ -47,6 +47,7 @@ class NumberedIndex:
     index: Index
     #: The number of each row that it holds.
     numbers: np.ndarray
+    #: A radius and, if only the nearest rows within it are wanted, their number.
     request: Request
 
     def links(self, asked: np.ndarray, rows: Rows, wanted: Wanted) -> Links:
@@ -64,9 +65,12 @@ class NumberedIndex:
             groups = method.candidates(queries, request, np.zeros(len(asked)))
             pairs, distances, _ = method.verify_all(queries, sifted(groups), request)
         else:
-            pairs, distances, _ = index.search_block(queries, request)
+            pairs, distances, _ = index.search_block(
+                queries, Request(request.k) if request.k else request
+            )
         ends = asked[pairs.queries], self.numbers[pairs.rows]
-        return Links.between(*ends, 1 - distances).take(wanted(*ends))
+        is_near = distances <= request.radius
+        return Links.between(*ends, 1 - distances).take(wanted(*ends) & is_near)
 
 
 @dataclass(frozen=True)

@@ -11,5 +11,6 @@ except ImportError as error:
 from sklearn_lsh.plotting._estimates import DistanceEstimateDisplay
 from sklearn_lsh.plotting._recall_work import RecallWorkDisplay
 from sklearn_lsh.plotting._s_curve import SCurveDisplay
+from sklearn_lsh.plotting._threshold import ThresholdDisplay
 
-__all__ = ["DistanceEstimateDisplay", "RecallWorkDisplay", "SCurveDisplay"]
+__all__ = ["DistanceEstimateDisplay", "RecallWorkDisplay", "SCurveDisplay", "ThresholdDisplay"]

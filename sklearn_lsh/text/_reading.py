@@ -22,8 +22,8 @@ _BLOCK = 2**20
 _PER_ROW = 16
 
 
-def documents_of(X: Any, of_tokens: bool) -> Any:
-    """Give the column, list or iterable of documents in ``X``, which may be a table of one."""
+def fields_of(X: Any, of_tokens: bool) -> list[tuple[Any, Any]]:
+    """Give the name and the documents of each column of a table, or else those of ``X`` itself."""
     if isinstance(X, str | bytes | os.PathLike):
         raise ValueError("X is a single document; pass a list of documents, such as [X].")
     X = columns.unwrap(X)
@@ -31,10 +31,10 @@ def documents_of(X: Any, of_tokens: bool) -> Any:
         raise ValueError("X is a mapping; pass its keys or its values, whichever are documents.")
     if columns.is_table(X):
         names, found = columns.names_of(X), columns.columns_of(X)
-        if len(found) == 1 and (not of_tokens or _holds_collections(found[0])):
-            return found[0]
-        if of_tokens and found and not any(map(_holds_collections, found)):
-            return zip(*map(columns.cells_of, found), strict=True)
+        if found and (not of_tokens or (len(found) == 1 and _holds_collections(found[0]))):
+            return list(zip(names, found, strict=True))
+        if found and not any(map(_holds_collections, found)):
+            return [(None, zip(*map(columns.cells_of, found), strict=True))]
         raise ValueError(
             f"X has {len(names)} columns ({columns.listed(names)}); pass the one that holds the "
             f"{'tokens' if of_tokens else 'text'}, as X[name]."
@@ -42,13 +42,13 @@ def documents_of(X: Any, of_tokens: bool) -> Any:
     if sparse.issparse(X) or not np.iterable(X):
         raise ValueError(f"X must be a collection of documents; got {type(X).__name__}.")
     if len(getattr(X, "shape", ())) != 2:
-        return X
+        return [(None, X)]
     table = X if isinstance(X, np.ma.MaskedArray) else np.asarray(X)
-    if table.shape[1] == 1 and (not of_tokens or _holds_collections(table[:, 0])):
-        return table[:, 0]
-    if not of_tokens:
-        raise ValueError(f"X has {table.shape[1]} columns; pass the one that holds the text.")
-    return table
+    if of_tokens and not (table.shape[1] == 1 and _holds_collections(table[:, 0])):
+        return [(None, table)]
+    if not table.shape[1]:
+        raise ValueError("X has 0 columns; pass one that holds the text.")
+    return list(enumerate(table.T))
 
 
 def _holds_collections(column: Any) -> bool:

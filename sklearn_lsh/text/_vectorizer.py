@@ -20,7 +20,7 @@ from sklearn_lsh.text._columns import distinct_columns
 from sklearn_lsh.text._decoding import Reader
 from sklearn_lsh.text._diagnosis import Probe, diagnose, take_probes
 from sklearn_lsh.text._fastq import without_qualities
-from sklearn_lsh.text._reading import documents_of, is_in_memory, text_blocks, token_blocks
+from sklearn_lsh.text._reading import fields_of, is_in_memory, text_blocks, token_blocks
 from sklearn_lsh.text._sequences import MAX_KMER, name_kmers
 from sklearn_lsh.text._shingles import Names, name_characters
 from sklearn_lsh.text._spelling import spell
@@ -189,7 +189,8 @@ class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wra
         ----------
         X : iterable of documents
             Strings, bytes, file names or collections of tokens, in a list, an iterator, or a
-            column of pandas, polars, Arrow or Hugging Face. It is read once.
+            column of pandas, polars, Arrow or Hugging Face. It is read once. A table of several
+            columns of text gives each row the shingles of all its cells.
 
         Returns
         -------
@@ -211,6 +212,21 @@ class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wra
 
     def _shingle(self, X: Any, sampled: bool) -> tuple[Any, list[Probe], list[str]]:
         """Give the sets, a sample of the documents, and any doubts from reading them."""
+        self._check_parameters()
+        fields = fields_of(X, self.analyzer == "tokens")
+        if len(fields) == 1:
+            return self._shingle_field(fields[0][1], sampled)
+        sets, doubts = None, []
+        for name, field in fields:
+            try:
+                own, _, more = self._shingle_field(field, False)
+            except ValueError as error:
+                raise ValueError(f"In column {name!r}: {error}") from None
+            sets = own if sets is None else sets.maximum(own) if self.binary else sets + own
+            doubts += more
+        return sets, [], doubts
+
+    def _shingle_field(self, documents: Any, sampled: bool) -> tuple[Any, list[Probe], list[str]]:
         n_features, runner = self._check_parameters(), Runner.of(self)
         of_tokens, from_files = self.analyzer == "tokens", self.input == "filename"
         reader = Reader(from_files, self.encoding, self.decode_error, self.preprocessor)
@@ -223,7 +239,6 @@ class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wra
             probes = take_probes(content, n_shingles, sizes) if sampled else []
             return _Part(sizes, columns, 1.0 if self.binary else counts, probes)
 
-        documents = documents_of(X, of_tokens)
         of_sequences = self.analyzer in _SEQUENCES
         blocks: Any = (
             token_blocks(documents) if of_tokens else text_blocks(documents, reader, of_sequences)

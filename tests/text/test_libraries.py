@@ -151,7 +151,7 @@ def test_a_table_of_tokens_keeps_the_type_of_each_column(table):
 
 @pytest.mark.parametrize("table", [pd.DataFrame, pl.DataFrame, pa.table])
 def test_a_wider_table_is_asked_for_its_column(table):
-    with pytest.raises(ValueError, match=r"2 columns \('id', 'text'\); pass the one"):
+    with pytest.raises(ValueError, match="In column 'id'"):
         ShingleVectorizer().transform(table({"id": [1], "text": ["a"]}))
     with pytest.raises(ValueError, match="pass the one that holds the tokens"):
         ShingleVectorizer("tokens").transform(table({"id": [1], "tags": [["a"]]}))
@@ -177,7 +177,7 @@ def test_hugging_face_data_sets():
     assert as_rows(chosen["vector"], VECTORS).values[:, 0].tolist() == order
     compressor = CategoryCompressor(min_frequency=1).fit(chosen.select_columns("text"), order)
     assert set(compressor.mapping_[0]) == set(texts)
-    with pytest.raises(ValueError, match="'text', 'tags', 'vector'"):
+    with pytest.raises(ValueError, match="In column 'tags'"):
         ShingleVectorizer().transform(whole)
     with pytest.raises(ValueError, match="pass that column alone"):
         as_rows(whole, VECTORS)

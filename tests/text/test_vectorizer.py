@@ -168,7 +168,7 @@ def test_the_sparse_interface_is_honoured():
         ("word", sparse.eye(2), "collection of documents"),
         ("word", [["a", "b"]], "analyzer='tokens'"),
         ("word", ["text", 3], "Document 1 is of type int"),
-        ("word", pd.DataFrame({"a": ["x"], "b": ["y"]}), "2 columns"),
+        ("word", pd.DataFrame({"a": ["x"], "b": [7]}), "In column 'b'"),
         ("tokens", ["text"], "analyzer='word'"),
         ("tokens", [[1.5]], "got 1.5"),
     ],

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn_lsh._utils.blocks import SERIAL, Runner, weighted_blocks
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
 from sklearn_lsh.dedup._connected_components import Links
+from sklearn_lsh.dedup._linkage import in_growing_blocks
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._fields import RecordShingler
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
@@ -20,6 +21,8 @@ from sklearn_lsh.records._source import Records
 
 #: The entries of the passages that are indexed at once. The inputs are read for each such part.
 _INDEXED_ENTRIES = 2**22
+#: Records that contain so many passages find the best one sooner than they list them all.
+_MANY_MATCHES = 64
 
 
 def find_containing(corpus: Corpus, settings: Settings, warn: Callable[[str], None]) -> Removals:
@@ -30,10 +33,21 @@ def find_containing(corpus: Corpus, settings: Settings, warn: Callable[[str], No
 
     def search(index: Index, records: Records) -> tuple[int, int, Links]:
         rows = shingle(records)
-        (starts, found), distances, _ = index.search(rows, request, SERIAL)
-        asked = np.flatnonzero(sizes_of(starts))
-        best = Links(found[starts[asked]], asked, 1 - distances[starts[asked]])
-        return len(rows), int((rows.sizes == 0).sum()), best
+        wish = request
+
+        def best(block: np.ndarray) -> Links:
+            nonlocal wish
+            (starts, found), distances, _ = index.search(rows[block], wish, SERIAL)
+            if len(found) > _MANY_MATCHES * len(block):
+                wish = Request(1)
+            asked = np.flatnonzero(sizes_of(starts))
+            asked = asked[distances[starts[asked]] <= request.radius]
+            return Links(found[starts[asked]], block[asked], 1 - distances[starts[asked]])
+
+        filled = np.flatnonzero(rows.sizes)
+        # The passages count as few, or a batch of long records would be asked one at a time.
+        links = in_growing_blocks(best, filled, min(len(index), 1024), None)
+        return len(rows), len(rows) - len(filled), Links.stack(links)
 
     found = []
     for first, passages in _passages(corpus, shingle, warn):

@@ -6,6 +6,7 @@ again, and their sets are compared exactly. Keys and sets wait in temporary file
 
 import contextlib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,14 +14,16 @@ from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.pairs import NO_ROWS
 from sklearn_lsh._utils.rows import SparseRows, sizes_of
 from sklearn_lsh._utils.threads import MOST_BYTES, in_order
+from sklearn_lsh.dedup._chains import chain_doubt, count_far, suspects
 from sklearn_lsh.dedup._key_search import KeySearch, short_keys
-from sklearn_lsh.dedup._linkage import best_links, link_rows, matches_of
+from sklearn_lsh.dedup._linkage import best_matches_among, link_rows, matches_of
 from sklearn_lsh.dedup._row_store import PairSearch, RowStore
 from sklearn_lsh.dedup.streaming._candidates import find_candidates, groups_of
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._fields import EachField, RecordShingler
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
 from sklearn_lsh.dedup.streaming._spool import KeySpool, RowSpool
+from sklearn_lsh.dedup.streaming._watching import Watch, Watched
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index.tables._draft import table_shape
@@ -71,7 +74,7 @@ class _Job:
             def weigh(group: np.ndarray) -> int:
                 return 4 * int(sizes[group].sum()) + 256 * len(group)
 
-            def compare(group: np.ndarray) -> tuple[int, Matches]:
+            def compare(group: np.ndarray) -> tuple[float, Matches]:
                 runner = self.runner if len(groups) == 1 or weigh(group) > MOST_BYTES else SERIAL
                 take, searched = self._reader(sets, group), self.shingle.searched
                 store = RowStore(
@@ -80,15 +83,24 @@ class _Job:
                 search: PairSearch = store
                 if plan.L:
                     search = KeySearch(_key_reader(keys, group, plan.L), store)
+                nearest: PairSearch = replace(store, request=Request(1, self.radius))
                 if self.shingle.is_tagged:
-                    search = EachField(search, take, sizes[group], self.radius)
-                return len(group), self._link(search, numbers[group])
+                    search, nearest = (
+                        EachField(each, take, sizes[group], self.radius)
+                        for each in (search, nearest)
+                    )
+                watched = Watched(search, watch, len(group))
+                outcome = self._link(watched, Watched(nearest, watch, 0), store, numbers[group])
+                watch.add(watched.n_left)
+                return outcome
 
-            found, done = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0
-            with self.corpus.progress("Comparing", sum(map(len, groups)), "record") as advance:
-                for n_rows, matches in in_order(compare, groups, self.corpus.n_threads, weigh):
+            found, n_far = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0.0
+            outcomes = in_order(compare, groups, self.corpus.n_threads, weigh)
+            bar = self.corpus.progress("Comparing", sum(map(len, groups)), "record")
+            with bar as advance, contextlib.closing(outcomes), Watch(advance) as watch:
+                for count, matches in outcomes:
                     found.append(matches)
-                    advance(done := done + n_rows)
+                    n_far += count
         rows, kept, matched, similarity = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(rows)
         return Removals(
@@ -98,6 +110,7 @@ class _Job:
             similarity=np.maximum(similarity[order], self.settings.threshold),
             n_empty=int((~is_filled[self.corpus.n_against :]).sum()),
             tables=(plan.K, plan.L) if plan.K and plan.L else None,
+            doubt=chain_doubt(n_far, len(is_filled), self.settings.threshold, "--linkage greedy"),
         )
 
     def _plan(self) -> Plan:
@@ -164,18 +177,27 @@ class _Job:
         n_features = self.shingle.no_rows.n_features
         return lambda rows: SparseRows(*sets.take(places[rows]), None, n_features)
 
-    def _link(self, search: PairSearch, numbers: np.ndarray) -> Matches:
-        """Compare the records of a group, which the search knows by their positions in it."""
+    def _link(
+        self, search: PairSearch, nearest: PairSearch, store: RowStore, numbers: np.ndarray
+    ) -> tuple[float, Matches]:
+        """Compare the records of a group, which the searches know by their positions in it.
+
+        Also give the number of records that only a chain joins to the one that is kept.
+        """
         rows = np.arange(len(numbers))
         if self.corpus.against:
             is_against = numbers < self.corpus.n_against
-            links = best_links(search, rows[~is_against], rows[is_against])
+            sides = rows[~is_against], rows[is_against]
+            links = best_matches_among(search, nearest, *sides, self.shingle.is_tagged)
             matched = numbers[links.earlier]
-            return numbers[links.later], matched, matched, links.similarity
+            return 0, (numbers[links.later], matched, matched, links.similarity)
         links = link_rows(self.settings.linkage, search, rows, len(rows))
         leaders, matched, similarity = matches_of(links, len(rows))
         rows = rows[matched >= 0]
-        return numbers[rows], numbers[leaders[rows]], numbers[matched[rows]], similarity[rows]
+        dropped, kept, weight = suspects(rows, leaders[rows])
+        n_far = weight * count_far(store, dropped, kept, self.settings.threshold)
+        ends = numbers[rows], numbers[leaders[rows]], numbers[matched[rows]]
+        return n_far, (*ends, similarity[rows])
 
 
 def _key_reader(
