@@ -41,7 +41,7 @@ def butina(report: Report) -> None:
         name = f"{X.shape[0]:,} molecules at {cutoff}"
         whole = timed(lambda found=found: found.fit(X), repeats=1, warm_up=False)
         report.value(f"Time for {name}", whole.seconds, unit="s", at_most=10)
-        megabytes = peak_memory(lambda found=found: found.fit(X)) / 1e6
+        megabytes = peak_memory(lambda found=found: found.fit(X))[0] / 1e6
         report.value(f"Peak memory for {name}", megabytes, unit="MB", at_most=1000)
 
 

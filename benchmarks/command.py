@@ -85,9 +85,9 @@ def against_daft(report: Report, source: Path, ours: Usage, folder: Path) -> Non
         ours=ours.seconds,
         theirs=peer.seconds,
         at_least=3,
-        method=f"The Linux source, as whole processes on one core. Daft {version} runs ``normalize``"
-        " and ``minhash`` of 3-grams with 12 bands of 5, the fewest hashes that reach recall 0.99 "
-        "with keys that long, and NumPy does the banding. It verifies no pair, so it removes "
+        method=f"The Linux source, as whole processes on one core. Daft {version} runs "
+        "``normalize`` and ``minhash`` of 3-grams with 12 bands of 5, which reach recall 0.99, and "
+        "NumPy does the banding. It verifies no pair, so it removes "
         f"{int(n_removed):,} records, and it peaks at {peer.megabytes:,.0f} MB.",
     )
 
