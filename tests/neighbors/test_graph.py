@@ -190,6 +190,21 @@ def test_the_sample_knows_the_true_neighbours_whatever_the_codes(shape, dtype):
     np.testing.assert_allclose(sample._true, np.sort(cdist(X[sample._rows], X))[:, :6], rtol=1e-9)
 
 
+@pytest.mark.parametrize("recall", [0.8, 0.95, 0.99])
+@pytest.mark.parametrize("metric", ["cosine", "jaccard"])
+def test_a_far_minority_gets_the_recall_too(metric, recall, built):
+    rng, n_far = np.random.default_rng(0), N_ROWS // 50
+    X = rng.normal(size=(N_ROWS, 6)) @ rng.normal(size=(6, 256))
+    X[:n_far] = rng.normal(size=(n_far, 256))
+    X = X >= np.sort(X)[:, [-30]] if metric == "jaccard" else X
+    found = LSHNeighbors(10, metric=metric, recall=recall, random_state=0).fit(X).kneighbors()[0]
+    true = np.sort(cdist(X[:1000], X, metric))[:, [10]]
+    recalls = (found[:1000] <= true + 1e-9).mean(axis=1)
+    assert built
+    assert recalls[:n_far].mean() >= recall - 0.03
+    assert recalls[n_far + np.argsort(-true[n_far:, 0])[:80]].mean() >= recall - 0.03
+
+
 def test_a_cheaper_index_is_left_to_search(monkeypatch):
     index = LSHNeighbors(random_state=0).fit(sets())._collection.segments[0].index()
     monkeypatch.setattr(_graph, "_query_steps", lambda *_: 500.0)

@@ -17,6 +17,7 @@ from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._costs import GRAPH, pair_steps
 from sklearn_lsh.index._method import Draft
 from sklearn_lsh.index.graph._cells import Carving, nearest_leaders
+from sklearn_lsh.index.graph._far_rows import underserved
 from sklearn_lsh.index.graph._folded_sets import SetFolder
 from sklearn_lsh.index.graph._graph import TURNS, Graph
 from sklearn_lsh.index.graph._join import Codes, Encoder
@@ -101,7 +102,7 @@ class WholeGraph:
             finish = _query_steps(index, queries, k) if parts else by_queries
             outcome = _refine(graph, sample, carving, width, by_queries * n_rows, finish * n_rows)
             graph.finish()
-            return None if outcome is None else _answers(index, graph, k, *outcome, runner)
+            return None if outcome is None else _answers(index, graph, k, recall, *outcome, runner)
 
         return Draft(_fixed_cost(index, k, recall) + n_carvings * carve_cost, build)
 
@@ -207,7 +208,7 @@ def _refine(
 
 
 def _answers(
-    index: "Index", graph: Graph, k: int, count: int, cut: float, runner: Runner
+    index: "Index", graph: Graph, k: int, recall: float, count: int, cut: float, runner: Runner
 ) -> Answers:
     """Verify each row's candidates, or ask the index where the graph is not to be trusted."""
     n_rows, request = len(index), Request(k)
@@ -234,8 +235,16 @@ def _answers(
 
     size = min(2**15 / count, 2**18 / (index.points.rows.mean_size + 1))
     runner.map(measure, even_blocks(n_rows, size), "Measuring")
-    left = np.flatnonzero(is_left)
-    for block in even_blocks(len(left), 2**14):
-        keep(left[block], index.search(index.points[left[block]], request, runner))
+
+    def ask(own: np.ndarray, runner: Runner = runner.quiet) -> Answers:
+        return index.search(index.points[own], request, runner)
+
+    def hand_over(left: np.ndarray) -> None:
+        for block in even_blocks(len(left), 2**14):
+            keep(left[block], ask(left[block], runner))
+
+    hand_over(np.flatnonzero(is_left))
+    far = underserved(distances, lambda own: ask(own).distances.reshape(-1, k), recall)
+    hand_over(far[~is_left[far]])
     effort[:, STEPS] += graph.steps / n_rows
     return Answers(Pairs(np.arange(n_rows + 1) * k, rows.ravel()), distances.ravel(), effort)
