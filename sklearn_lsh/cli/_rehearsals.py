@@ -115,7 +115,8 @@ def _many_sparse_rows() -> None:
 def _graphs() -> None:
     random = np.random.default_rng(0)
     vectors = abs(random.normal(size=(30_000, 12)) @ random.normal(size=(12, 256)))
-    lsh.LSHNeighbors(10, random_state=0).fit_transform(vectors > 3)
+    for metric, X in itertools.product(("jaccard", "hamming"), (vectors > 3, vectors > 7)):
+        lsh.LSHNeighbors(10, metric=metric, random_state=0).fit_transform(X)
     for dtype in (np.float32, np.float64):
         for metric in ("cosine", "euclidean", "jensenshannon"):
             lsh.LSHNeighbors(10, metric=metric, random_state=0).fit_transform(vectors.astype(dtype))

@@ -193,8 +193,8 @@ def test_the_sample_knows_the_true_neighbours_whatever_the_codes(shape, dtype):
 @pytest.mark.parametrize("recall", [0.8, 0.95, 0.99])
 @pytest.mark.parametrize("metric", ["cosine", "jaccard"])
 def test_a_far_minority_gets_the_recall_too(metric, recall, built):
-    rng, n_far = np.random.default_rng(0), N_ROWS // 50
-    X = rng.normal(size=(N_ROWS, 6)) @ rng.normal(size=(6, 256))
+    rng, n_far = np.random.default_rng(0), 120
+    X = rng.normal(size=(6000, 6)) @ rng.normal(size=(6, 256))
     X[:n_far] = rng.normal(size=(n_far, 256))
     X = X >= np.sort(X)[:, [-30]] if metric == "jaccard" else X
     found = LSHNeighbors(10, metric=metric, recall=recall, random_state=0).fit(X).kneighbors()[0]
