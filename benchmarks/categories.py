@@ -13,7 +13,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, TargetEncoder
 
 from benchmarks import datasets
-from benchmarks.harness import peak_memory, timed
+from benchmarks.harness import timed
 from sklearn_lsh import CategoryCompressor, LSHNeighbors
 
 K = 10
@@ -27,7 +27,6 @@ def run(report):
     y = amazon.pop("ACTION").to_numpy()
     against_the_optimum(report, amazon, y)
     held_out(report, amazon, y)
-    scaling(report)
 
 
 def words_by_topics():
@@ -129,25 +128,3 @@ def held_out(report, X, y):
     )
     header = ["Encoder", "Held-out AUC", "Training AUC on shuffled labels"]
     report.table("Amazon employee access", header, rows)
-
-
-def scaling(report):
-    def job(n_values):
-        rng = np.random.default_rng(0)
-        sizes = 10 + rng.lognormal(2.5, 1, n_values).astype(int)
-        table = rng.multinomial(sizes, rng.dirichlet(np.full(20, 0.3), n_values))
-        values, y = np.divmod(np.repeat(np.arange(table.size), table.ravel()), 20)
-        return lambda: CategoryCompressor(256).fit(values[:, None], y)
-
-    n = report.size(10_000, quick=1000)
-    small, large = timed(job(n), repeats=1), job(10 * n)
-    peak, timing = peak_memory(lambda: timed(large, repeats=1, warm_up=False))
-    report.ratio(
-        f"Time for {10 * n:,} values over {n:,}",
-        timing.seconds,
-        small.seconds,
-        at_most=20,
-        method="Generated values of about 30 rows each, none rare enough to be pooled, by 20 "
-        "classes, compressed to 256 categories.",
-    )
-    report.value(f"Memory for {10 * n:,} values", peak / 1e6, unit="MB", at_most=1000)

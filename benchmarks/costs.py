@@ -54,7 +54,10 @@ def run(report: Report) -> None:
     found: dict[str, list[float]] = {name: [] for name in ("HASHING", "VERIFYING", "GRAPH", *JOBS)}
     for name, jobs in JOBS.items():
         for load, metric, algorithm in jobs:
-            X, radius = load()[: report.size(None, quick=60_000)], 0.5 if name == "TABLES" else None
+            X, radius = (
+                load()[: report.size(100_000, quick=60_000)],
+                0.5 if name == "TABLES" else None,
+            )
             options = {
                 "metric": metric,
                 "algorithm": algorithm,

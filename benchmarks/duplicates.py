@@ -12,12 +12,12 @@ from sklearn.feature_extraction.text import CountVectorizer
 
 from benchmarks import datasets
 from benchmarks.exact_sets import similar_pairs
-from benchmarks.harness import Report, Trial, fastest, in_turns, pair_recall, timed
+from benchmarks.harness import Report, Trial, fastest, in_turns, pair_recall, peak_memory, timed
 from sklearn_lsh import Deduplicator, MinHashTransformer, ShingleVectorizer
 
 THRESHOLD, RECALL = 0.8, 0.99
-#: The peers' settings, as hashes in a band and bands.
-BANDS = ((2, 4), (4, 4), (4, 8), (4, 16), (8, 16))
+#: The peers' settings, as hashes in a band and bands. More bands only take longer.
+BANDS = ((2, 4), (4, 4), (4, 8))
 _WORDS = re.compile(r"\w+")
 
 
@@ -140,6 +140,7 @@ def sets_to_pairs(report: Report, sets, hashes: np.ndarray, true: set) -> None:
         exact=found.algorithm_ == "exact",
         method="Both start from the sets that ``ShingleVectorizer`` made. The peer has "
         "{1} bands of {0} hashes, and SciPy verifies its candidates.".format(*best.setting),
+        headline=False,
     )
 
 
@@ -178,6 +179,25 @@ def accuracy(report: Report, sets, similarities: dict) -> None:
     report.table("Pairs, against shingles made and compared without this package", header, rows)
 
 
+def at_scale(report: Report) -> None:
+    documents = datasets.generated_documents(report.size(1_000_000, quick=50_000))
+
+    def deduplicate() -> Deduplicator:
+        return deduplicator().fit(ShingleVectorizer().transform(documents))
+
+    peak, run = peak_memory(partial(timed, deduplicate, repeats=1, warm_up=False))
+    report.value(
+        f"From {len(documents):,} texts to their clusters",
+        run.seconds,
+        unit="s",
+        method="A document has 100 words from a Zipf distribution, and every tenth is the one "
+        "before it with one word changed.",
+    )
+    report.value("Its peak memory beyond the texts", peak / 1e6, unit="MB")
+    found = np.mean(run.result.labels_[9::10] == run.result.labels_[8::10])
+    report.value("Share of the planted pairs found", found, at_least=RECALL)
+
+
 def run(report: Report) -> None:
     texts = datasets.reuters()[0][: report.size(None, quick=3000)]
     independent = CountVectorizer(analyzer=python_shingles, binary=True).fit_transform(texts)
@@ -197,3 +217,4 @@ def run(report: Report) -> None:
         "sets verify its candidates, and datasketch hashes with CRC-32 instead of SHA-1."
     )
     accuracy(report, sets, similarities)
+    at_scale(report)

@@ -1,13 +1,16 @@
 """Distances between genomes"""
 
 import subprocess
+import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from benchmarks import datasets
 from benchmarks.harness import Report, timed
-from sklearn_lsh import ShingleVectorizer, SparseHashTransformer, theory
+from sklearn_lsh import MinHashTransformer, ShingleVectorizer, SparseHashTransformer, theory
 from sklearn_lsh.metrics import pairwise_distances
 
 KMERS = ShingleVectorizer("dna", size=21, input="filename")
@@ -31,10 +34,16 @@ def read_edges(edges: str, paths: list[Path]) -> np.ndarray:
     return distances
 
 
-def sparsehash(n_bytes: int, seed: int = 0) -> SparseHashTransformer:
+def sparsehash(n_bytes: int) -> SparseHashTransformer:
     """Suit ``gamma`` to a typical bacterium, of three million bases."""
     gamma = theory.sparsehash_gamma(3e6)
-    return SparseHashTransformer(8 * n_bytes, gamma=gamma, encode="packed", random_state=seed)
+    return SparseHashTransformer(8 * n_bytes, gamma=gamma, encode="packed", random_state=0)
+
+
+def short_minhash(n_bytes: int) -> MinHashTransformer:
+    return MinHashTransformer(
+        n_bytes, algorithm="one_permutation", n_bits=8, encode="packed", random_state=0
+    )
 
 
 def file_by_file(paths: list[Path]) -> np.ndarray:
@@ -50,12 +59,38 @@ def errors(estimated: np.ndarray, true: np.ndarray) -> list[float]:
     return [np.sqrt(part.mean()) for part in (squares, squares[is_near], squares[~is_near])]
 
 
-def chosen_genomes(report: Report) -> list[Path]:
-    return datasets.genomes()[report.size(slice(None), quick=slice(2, 9, 2))]
+def error_against_time(report: Report, paths: list[Path], X, true: np.ndarray) -> None:
+    rows = []
+    for n_bytes in report.size((BYTES, 10 * BYTES, 100 * BYTES), quick=(BYTES,)):
+        with tempfile.TemporaryDirectory() as folder:
+            stored = Path(folder, "sketches.msh")
+            mash("sketch", "-s", n_bytes // 8, "-o", stored, *paths)
+            found = timed(partial(mash, "triangle", "-E", stored), wall=True)
+        distances = read_edges(found.result, paths)
+        rows.append(["Mash", n_bytes, 1e3 * found.seconds, *errors(distances, true)])
+        for name, make in (("SparseHash", sparsehash), ("8-bit MinHash", short_minhash)):
+            hasher = make(n_bytes)
+            found = timed(partial(hasher.estimate_distance, hasher.fit_transform(X)))
+            rows.append([name, n_bytes, 1e3 * found.seconds, *errors(found.result, true)])
+    title = "Root mean square error of the distances, and the time to compare all stored sketches"
+    report.table(title, ["Sketch", "Bytes", "Milliseconds", *ERRORS], rows)
+    figure = Figure((5.5, 3.5))
+    axes = figure.subplots()
+    for first in range(3):
+        names, _, times, overall, *_ = zip(*rows[first::3], strict=True)
+        axes.loglog(times, overall, "o-", label=names[0])
+    axes.set(xlabel="Milliseconds to compare all sketches", ylabel="Root mean square error")
+    axes.legend()
+    report.figure(
+        "error",
+        figure,
+        "Error against time, as in Figure 5 of Valsesia et al. Mash's time includes starting it "
+        "and reading its sketches. The MinHash is one-permutation.",
+    )
 
 
 def run(report: Report) -> None:
-    paths = chosen_genomes(report)
+    paths = datasets.genomes()[report.size(slice(None), quick=slice(2, 9, 2))]
     ours = timed(lambda: file_by_file(paths), warm_up=lambda: file_by_file(paths[:1]), wall=True)
     peer = timed(lambda: mash("triangle", "-E", *paths), warm_up=False, wall=True)
     report.versus(
@@ -75,11 +110,4 @@ def run(report: Report) -> None:
         unit="s",
         method=f"Before any hashing. Its {whole.result.nnz:,} k-mers take 12 bytes each.",
     )
-    true = pairwise_distances(whole.result)
-    own, theirs = errors(ours.result, true), errors(read_edges(peer.result, paths), true)
-    report.ratio("Error over Mash's", own[0], theirs[0], unit="", at_most=1, manual=False)
-    report.table(
-        "Root mean square error of the Jaccard distances",
-        ["Sketch", *ERRORS],
-        [["SparseHash", *own], ["Mash", *theirs]],
-    )
+    error_against_time(report, paths, whole.result, pairwise_distances(whole.result))

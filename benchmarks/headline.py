@@ -15,7 +15,7 @@ RESULTS, README, CHART = ROOT / "doc" / "benchmarks", ROOT / "README.md", "headl
 NOISE = 1.2
 NO_RESULTS = "No results have been written yet."
 #: The jobs of these benchmarks come first: duplicates, then neighbours. Sketches come last.
-_FIRST = ("duplicates", "command", "names", "set_graphs", "distributions")
+_FIRST = ("duplicates", "command", "names", "containment", "molecule_graph")
 _LAST = ("long_sketches", "genomes", "storage")
 _TABLE = re.compile(r"(?<=<!-- results -->\n).*?(?=<!-- /results -->)", re.S)
 

@@ -70,7 +70,7 @@ def weighted(report: Report) -> None:
     def peer(batch: int, n_rows: int) -> list:
         return [generator.minhash_many(X[at : at + batch]) for at in range(0, n_rows, batch)]
 
-    trials = {b: timed(lambda b=b: peer(b, 400), repeats=1).seconds for b in (10, 25, 100, 400)}
+    trials = {b: timed(lambda b=b: peer(b, 400), repeats=1).seconds for b in (25, 100, 400)}
     batch = min(trials, key=trials.get)
     report.versus(
         f"Weighted MinHash of {X.shape[0]:,} articles",
@@ -80,7 +80,8 @@ def weighted(report: Report) -> None:
         at_least=20,
         method="128 hashes of the TF-IDF rows of Reuters. "
         f"{report.named('datasketch')} runs ``minhash_many`` on {batch} rows at a time, its best "
-        "of four sizes; building its tables is not counted.",
+        "of three sizes; building its tables is not counted.",
+        headline=False,
     )
 
 

@@ -12,9 +12,9 @@ from sklearn_lsh import LSHNeighbors
 
 K, RECALL, THRESHOLD = 10, 0.95, 0.8
 #: Both sides are timed on about this many of the rows as queries, and scaled to all of them.
-N_QUERIES = 15_000
+N_QUERIES = 8_000
 #: sp_matmul_rs's ``chunk_cols``. None is its own choice, from the size of the cache.
-CHUNKS = (None, 2**11, 2**12, 2**14, 2**16)
+CHUNKS = (None, 2**12, 2**14)
 #: The peer's cosines are float32.
 TOLERANCE = 1e-5
 
@@ -36,7 +36,7 @@ class Race:
         """Give the seconds, the graph of the queries, and whether the search was exact."""
         index = LSHNeighbors(metric="cosine", random_state=0, **parameters)
         ask = index.radius_neighbors_graph if "radius" in parameters else index.kneighbors_graph
-        build = timed(partial(index.fit, self.X), repeats=2)
+        build = twice(partial(index.fit, self.X))
         ask(self.queries[:1000], mode="distance")
         search = twice(partial(ask, self.queries, mode="distance"))
         return self.whole(build, search), search.result, index.algorithm_ == "exact"
@@ -55,28 +55,26 @@ class Race:
         )
         return self.whole(build, search), search.result, method
 
-    def neighbours(self, job: str, targets: dict[float, float], headline: bool) -> None:
-        """Race for each row's neighbours, at each recall that has a target."""
+    def neighbours(self, job: str, target: float, headline: bool) -> None:
+        """Race for each row's neighbours."""
         theirs, products, method = self.theirs(top_n=K + 1)
         true = np.ones((products.shape[0], K + 1))
         true[np.arange(K + 1) < np.diff(products.indptr)[:, None]] -= products.data
-        for asked, target in targets.items():
-            ours, graph, exact = self.ours(n_neighbors=K + 1, recall=asked)
-            # Each query is also a fitted row, which is left out. The shift makes the tolerance,
-            # which is relative, hold at distance 0 too.
-            found = np.sort(graph.data.reshape(-1, K + 1))[:, 1:]
-            recall = knn_recall(1 + found, 1 + np.sort(true)[:, 1:], TOLERANCE)
-            self.report.versus(
-                job + ", exact" * (asked == 1),
-                "sp_matmul_rs",
-                ours=ours,
-                theirs=theirs,
-                recalls=(recall, 1.0),
-                exact=exact,
-                at_least=target,
-                method=method,
-                headline=headline and asked < 1,
-            )
+        ours, graph, exact = self.ours(n_neighbors=K + 1, recall=RECALL)
+        # Each query is also a fitted row, which is left out. The shift makes the tolerance,
+        # which is relative, hold at distance 0 too.
+        found = np.sort(graph.data.reshape(-1, K + 1))[:, 1:]
+        self.report.versus(
+            job,
+            "sp_matmul_rs",
+            ours=ours,
+            theirs=theirs,
+            recalls=(knn_recall(1 + found, 1 + np.sort(true)[:, 1:], TOLERANCE), 1.0),
+            exact=exact,
+            at_least=target,
+            method=method,
+            headline=headline,
+        )
 
     def pairs(self, job: str, target: float) -> None:
         """Race for all pairs at or above the threshold."""
@@ -98,16 +96,17 @@ class Race:
             exact=exact,
             at_least=target,
             method=method,
+            headline=False,
         )
 
 
 def run(report: Report) -> None:
     names = Race(report, datasets.place_name_tfidf())
-    names.neighbours(f"Neighbours of {names.n_rows:,} names by TF-IDF", {RECALL: 5, 1.0: 1.5}, True)
+    names.neighbours(f"Neighbours of {names.n_rows:,} names by TF-IDF", 5, True)
     names.pairs(f"Pairs of {names.n_rows:,} names at cosine {THRESHOLD}", 10)
     for kind, texts in (("definitions", datasets.glosses()), ("articles", datasets.reuters()[0])):
         race = Race(report, datasets.word_tfidf(texts))
-        race.neighbours(f"Neighbours of {race.n_rows:,} {kind} by TF-IDF", {RECALL: 3}, False)
+        race.neighbours(f"Neighbours of {race.n_rows:,} {kind} by TF-IDF", 3, False)
     report.text(
         f"Fit, and then the {K} neighbours of each row, or all rows at a cosine of at least "
         f"{THRESHOLD}. Names are GeoNames' place names as character 3-grams; WordNet's definitions "

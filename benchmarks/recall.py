@@ -37,7 +37,7 @@ def judge(rows, queries, metric: str):
 
 
 def run(report: Report) -> None:
-    n_rows, n_queries = report.size((20_000, 1000), quick=(2000, 200))
+    n_rows, n_queries = report.size((10_000, 1000), quick=(2000, 200))
     table = []
     for name, (load, metric) in DATA.items():
         X = load()

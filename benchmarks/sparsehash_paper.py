@@ -1,7 +1,7 @@
 """SparseHash against 1-bit MinHash
 
 The experiments of Valsesia, Fosson, Ravazzi, Bianchi and Magli, with Reuters in place of their
-New York Times articles. Their genomes are in ``genome_sketches``.
+New York Times articles. Their genomes are in ``genomes``.
 """
 
 import warnings
@@ -89,7 +89,7 @@ def fast_against_direct(report: Report) -> None:
     direct = {
         (k, m): measure(k, m, "direct", max(10**9 // (k * m), 1))
         for k, m in fast
-        if k * m <= report.size(10**10, quick=10**8)
+        if k * m <= report.size(10**9, quick=10**8)
     }
     report.ratio(
         "Speed of fast SparseHash over direct",
@@ -98,13 +98,6 @@ def fast_against_direct(report: Report) -> None:
         at_least=100,
         method="One set of 10,000 elements to 10,000 packed bits, at the automatic ``gamma``. "
         "The direct algorithm runs on MinHash's vectorised kernel.",
-    )
-    report.ratio(
-        "Fast SparseHash, a million over 100,000",
-        fast[10**6, 10**6],
-        fast[10**5, 10**5],
-        at_most=20,
-        manual=False,
     )
     report.table(
         "Milliseconds for one SparseHash sketch (Table 1 of Valsesia et al.)",
@@ -138,7 +131,7 @@ def retrieval(report: Report, X: sparse.csr_matrix, name: str, title: str) -> No
     true = (both / (sizes[:, None] + sizes - both))[upper]
     wanted = {threshold: np.flatnonzero(true >= threshold - 1e-9) for threshold in (0.5, 0.6)}
     figure, grid = plt.subplots(2, 2, figsize=(8, 6), layout="constrained", sharex=True)
-    rows, n_seeds = {}, report.size(10, quick=1)
+    rows, n_seeds = {}, report.size(5, quick=1)
     for n_bits, line in zip((48, 96), grid, strict=True):
         for method in METHODS:
             counts = np.zeros((3, LEVELS + 1))

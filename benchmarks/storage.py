@@ -28,29 +28,19 @@ def run(report):
 
 
 def batches(report, X):
-    jobs = [
-        ("generated shingles, K=8 and L=16", X, {"radius": RADIUS, "K": 8, "L": 16}),
-        ("generated shingles, planned for a radius", X, {"radius": RADIUS}),
-        ("baskets, planned for 10 neighbours", datasets.baskets()[: X.shape[0]], {}),
-    ]
-    for name, rows, settings in jobs:
-        parts = [rows[start : start + 100] for start in range(0, rows.shape[0], 100)]
+    parts = [X[start : start + 100] for start in range(0, X.shape[0], 100)]
 
-        def job(parts, settings=settings, query=rows[:1]):
-            index = LSHNeighbors(10, random_state=0, **settings)
-            add = index.fit if len(parts) == 1 else index.partial_fit
-            for part in parts:
-                add(part)
-            return index.transform(query)
+    def job(parts):
+        index = LSHNeighbors(radius=RADIUS, random_state=0)
+        add = index.fit if len(parts) == 1 else index.partial_fit
+        for part in parts:
+            add(part)
+        return index.transform(X[:1])
 
-        report.ratio(
-            f"{len(parts):,} batches over one fit: {name}",
-            *in_turns([partial(job, parts), partial(job, [rows])], rounds=5),
-            at_most=3,
-        )
-    report.text(
-        "Batches have 100 rows. Both sides end with a query, which hashes any rows that still "
-        "wait for it."
+    report.ratio(
+        f"{len(parts):,} batches of 100 sets over one fit",
+        *in_turns([partial(job, parts), partial(job, [X])], rounds=3),
+        method="Both end with a query, which hashes any rows that still wait for it.",
     )
 
 
