@@ -4,7 +4,7 @@ import os
 
 from hypothesis import HealthCheck, settings
 
-from sklearn_lsh.index import _cold_start
+from sklearn_lsh._utils.cold_start import always_compile
 
 # One run is like the next. The first example of a test may have to wait for the compiler.
 settings.register_profile(
@@ -23,4 +23,4 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "seeded"))
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 # Small tests must reach the kernels that they name, whether or not those are compiled yet.
-_cold_start._steps_left = 0
+always_compile()

@@ -6,7 +6,7 @@ import itertools
 import json
 import tempfile
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,9 @@ from scipy import sparse
 
 import sklearn_lsh as lsh
 from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.cold_start import always_compile
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.cli._main import main
-from sklearn_lsh.index import _cold_start
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._methods import exact_methods
 from sklearn_lsh.metrics import pairwise_distances
@@ -37,6 +37,7 @@ def rehearsals() -> list[Job]:
         _text,
         _hashers,
         _command,
+        _kmers,
         _categories,
         *(partial(_search, name) for name in metrics if name not in ("jaccard", "cosine")),
         _many_sparse_rows,
@@ -46,7 +47,7 @@ def rehearsals() -> list[Job]:
 
 def rehearse(job: Job) -> None:
     """Run a job in a process that does nothing else."""
-    _cold_start._steps_left = 0
+    always_compile()
     with warnings.catch_warnings(action="ignore"):
         job()
 
@@ -70,11 +71,13 @@ def _layouts(X: np.ndarray) -> Iterator[Any]:
     yield X.astype(np.uint32)
 
 
-def _search(metric: str) -> None:
-    for X, algorithm in itertools.product(_layouts(_counts(600)), ("exact", "tables", "sketch")):
+def _search(metric: str, layouts: Iterable[Any] = ()) -> None:
+    layouts = layouts or _layouts(_counts(600))
+    for X, algorithm in itertools.product(layouts, ("exact", "tables", "sketch")):
         if X.shape[1] > 1000 and metric in ("correlation", "krein", "mil"):
             continue
-        pairwise_distances(X[:4], X[:9], metric=metric)
+        for n_queries in (1, 4):
+            pairwise_distances(X[:n_queries], X[:9], metric=metric)
         near = float(lsh.LSHNeighbors(3, metric=metric).fit(X[:200]).kneighbors()[0][0, -1])
         for radius in (None, max(near, 0.0)):
             index = lsh.LSHNeighbors(radius=radius, metric=metric, algorithm=algorithm)
@@ -95,6 +98,20 @@ def _ask(index: Any, X: Any) -> None:
     for share in (2, 50):
         index.kneighbors(X[:20], 2, where=np.arange(X.shape[0]) % share == 0)
     index.partial_fit(X[:40]).remove([0]).transform(X[:20])
+
+
+def _kmers() -> None:
+    """Their column numbers take 64 bits."""
+    sequences = ["".join(np.array(list("ACGT"))[row % 4]) for row in _counts(600, 80)]
+    X = lsh.ShingleVectorizer("dna", size=21).transform(sequences)
+    for metric in ("jaccard", "containment"):
+        _search(metric, [X])
+    lsh.Deduplicator(algorithm="tables").fit(X)
+    for hasher in (
+        lsh.SparseHashTransformer(),
+        lsh.MinHashTransformer(algorithm="one_permutation"),
+    ):
+        hasher.fit_transform(X)
 
 
 def _many_sparse_rows() -> None:

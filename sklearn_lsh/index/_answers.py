@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sklearn_lsh._utils.blocks import even_blocks
+from sklearn_lsh._utils.cold_start import may_stand_in
 from sklearn_lsh._utils.heap import offer, sort_heap
 from sklearn_lsh._utils.jit import kernel
 from sklearn_lsh._utils.pairs import Pairs
@@ -78,6 +79,8 @@ class Answers(NamedTuple):
 
 
 VERIFIED, STEPS, EXACT = range(3)
+#: NumPy sorts so many pairs in a fiftieth of the time that compiling their selection takes.
+_MOST_SORTED = 2**16
 
 
 @kernel
@@ -94,7 +97,7 @@ def _select(
     for query in range(len(starts) - 1):
         at = new_starts[query]
         end = at + min(k, starts[query + 1] - starts[query])
-        best_values, best_rows, size = new_values[at:end], new_rows[at:end], 0
+        best_values, best_rows, size = new_values[at:end], new_rows[at:end], np.int64(0)
         for pair in range(starts[query], starts[query + 1]):
             if values[pair] <= limit:
                 size = offer(best_values, best_rows, size, values[pair], rows[pair])
@@ -102,9 +105,20 @@ def _select(
         new_starts[query + 1] = at + size
 
 
+def _select_by_sorting(pairs: Pairs, values: np.ndarray, k: int, limit: float) -> np.ndarray:
+    """Give the positions of the pairs that :func:`_select` keeps, in its order."""
+    queries = pairs.queries
+    order = np.lexsort((pairs.rows, values, queries))
+    return order[(np.arange(len(order)) - pairs.starts[queries] < k) & (values[order] <= limit)]
+
+
 def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, np.ndarray]:
     """Keep and sort the pairs that a request asks for."""
     k, n_queries = request.k or len(values), pairs.n_queries
+    if len(values) <= _MOST_SORTED and may_stand_in([_select], 1e6 + 200 * len(values)):
+        kept = _select_by_sorting(pairs, values, k, request.radius)
+        starts = np.searchsorted(pairs.queries[kept], np.arange(n_queries + 1))
+        return Pairs(starts, pairs.rows[kept]), values[kept].astype(np.float64)
     room = min(len(values), k * n_queries)
     starts = np.zeros(n_queries + 1, np.int64)
     rows, kept = np.empty(room, np.int64), np.empty(room)

@@ -6,6 +6,7 @@ import numpy as np
 
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.cold_start import may_stand_in
 from sklearn_lsh._utils.fingerprints import fingerprints
 from sklearn_lsh._utils.jit import inline, kernel
 from sklearn_lsh._utils.pairs import Pairs
@@ -27,6 +28,8 @@ from sklearn_lsh.theory._rational import SetSimilarity
 JACCARD = (1.0, 0.0)
 #: For a lone query with no more candidates, making a table takes longer than it saves.
 _FEW_PAIRS = 16
+#: Merges stand in for the larger kernel, while it is not compiled, for so many entries of rows.
+_FEW_ENTRIES = 2**18
 
 
 @inline
@@ -83,26 +86,36 @@ def _count_overlaps(
 
 
 @kernel
-def _count_few_overlaps(
-    own: np.ndarray, starts: np.ndarray, columns: np.ndarray, rows: np.ndarray, out: np.ndarray
+def _merge_overlaps(
+    query_starts: np.ndarray,
+    query_columns: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    pair_starts: np.ndarray,
+    rows: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Do the same for one query, by merges, which need no scratch arrays."""
-    for pair in range(len(rows)):
-        row = columns[starts[rows[pair]] : starts[rows[pair] + 1]]
-        shared = _count_by_blocks(own, row)
-        out[0, pair], out[1, pair] = shared, len(own) + len(row) - 2 * shared
+    """Do the same by merges alone, which need no scratch arrays."""
+    for query in range(len(pair_starts) - 1):
+        own = query_columns[query_starts[query] : query_starts[query + 1]]
+        for pair in range(pair_starts[query], pair_starts[query + 1]):
+            row = columns[starts[rows[pair]] : starts[rows[pair] + 1]]
+            shared = _count_by_blocks(own, row)
+            out[0, pair], out[1, pair] = shared, len(own) + len(row) - 2 * shared
 
 
 def count_overlaps(queries: Rows, rows: Rows, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
     """Count, for each pair of sets, the columns in both and the columns in just one."""
     left, right = queries.to_sparse(), rows.to_sparse()
     both, differ = out = np.empty((2, len(pairs.rows)))
-    if len(pairs.starts) == 2 and len(both) <= _FEW_PAIRS:
-        own = left.columns[left.starts.item(0) : left.starts.item(1)]
-        _count_few_overlaps(own, right.starts, right.columns, pairs.rows, out)
-        return both, differ
     sides = left.starts, left.columns, right.starts, right.columns
-    _count_overlaps(*sides, pairs, *scratch_for(left.sizes, right.n_features), both, differ)
+    if (len(pairs.starts) == 2 and len(both) <= _FEW_PAIRS) or (
+        len(right.columns) <= _FEW_ENTRIES
+        and may_stand_in([_count_overlaps], len(both) * (left.mean_size + right.mean_size))
+    ):
+        _merge_overlaps(*sides, *pairs, out)
+    else:
+        _count_overlaps(*sides, pairs, *scratch_for(left.sizes, right.n_features), both, differ)
     return both, differ
 
 
