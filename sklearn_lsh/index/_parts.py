@@ -11,7 +11,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.pairs import NO_ROWS, Pairs
-from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.rows import Rows, SparseRows
 from sklearn_lsh.index._answers import EXACT, Answers, Request
 from sklearn_lsh.index._collector import Allowed
 from sklearn_lsh.index._index import Index, Searchable
@@ -22,6 +22,9 @@ from sklearn_lsh.metrics._base import Metric, Points
 
 #: With one row in so many allowed, or fewer, those rows get an exact search of their own.
 _FEW_ALLOWED = 16
+#: But an exact search of sparse rows loses little to a mask. There, a call repays copying out and
+#: indexing only so many rows, and so many more for each query.
+_COPIED, _COPIED_PER_QUERY = 1024, 128
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,16 @@ class Part(Searchable):
         """The same rows, searched exactly."""
         return replace(self, index=self.index.exactly())
 
-    def among(self, marks: np.ndarray) -> "Part | None":
+    def among(self, marks: np.ndarray, n_queries: float = np.inf) -> "Part | None":
         """Allow only the rows in a mask, which starts at ``first``. Give None if it has none."""
         index = self.index
         own = marks[: len(index.points)] if self.numbers is None else marks[self.numbers]
         count = int(np.count_nonzero(own))
         if count in (0, len(own)):
             return self if count else None
-        if _FEW_ALLOWED * count > len(own):
+        has_lists = index.method is None and isinstance(index.layout, SparseRows)
+        is_repaid = not has_lists or count <= _COPIED + _COPIED_PER_QUERY * n_queries
+        if _FEW_ALLOWED * count > len(own) or not is_repaid:
             return replace(self, index=index.among(Allowed(own)))
         rows = np.flatnonzero(own)
         few = Index.build(index.metric, index.points.rows[rows], Plan(), SERIAL)

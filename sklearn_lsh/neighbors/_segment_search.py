@@ -87,7 +87,12 @@ def search(
             if graph is not None:
                 return graph
         return index.search(index.points if queries is None else queries, request, runner)
-    parts = collection.parts(runner, allowed)
+    if allowed is None:
+        parts = collection.parts(runner)
+    else:
+        parts = collection.parts_among(
+            allowed, len(collection if queries is None else queries), runner
+        )
     whole = _Whole(collection, [part.exactly() for part in parts] if exactly else parts)
     if queries is None:
         queries = collection.rows()

@@ -319,14 +319,18 @@ class Collection:
         costs = [pair_steps(self.metric, index.points) for index in self.indexes()]
         return self.n_live * costs[0] if costs else 1.0
 
-    def parts(self, runner: Runner, allowed: np.ndarray | None = None) -> list[Part]:
-        """Give the segments to search: for the live rows, or for those of them in a mask."""
-        if allowed is None:
-            return self._parts.get(lambda: _with_shares(self._live_parts(runner)))
+    def parts(self, runner: Runner) -> list[Part]:
+        """Give the segments to search for the live rows."""
+        return self._parts.get(lambda: _with_shares(self._live_parts(runner)))
+
+    def parts_among(self, allowed: np.ndarray, n_queries: int, runner: Runner) -> list[Part]:
+        """Give the segments for one call's search of the live rows in a mask."""
         marks = allowed.copy()
         marks[self.removed] = False
         whole = (segment.part(start, NO_ROWS, runner) for segment, start in self._indexed())
-        return _with_shares(part.among(marks[part.first :]) for part in whole if part is not None)
+        return _with_shares(
+            part.among(marks[part.first :], n_queries) for part in whole if part is not None
+        )
 
     def _live_parts(self, runner: Runner) -> Iterator[Part | None]:
         for segment, start in self._indexed():

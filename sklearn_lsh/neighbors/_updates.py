@@ -127,7 +127,8 @@ class UpdatableEstimator(GrowingEstimator):
         """Erase the removed rows for good, and renumber the others in order.
 
         The search is planned anew and any hasher is fitted again, so that nothing learnt from a
-        removed row remains. That takes as long as a ``fit``. With no removed rows, nothing changes.
+        removed row remains, but for the ``total`` of ``metric="mil"``, which fixes the distances.
+        That takes as long as a ``fit``. With no removed rows, nothing changes.
 
         Returns
         -------

@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 
 from sklearn_lsh import KreinMILTransformer, LSHNeighbors, load, save
+from sklearn_lsh.index._index import Index
 from sklearn_lsh.metrics import pairwise_distances
 from tests.index.sparse_rows import documents
 from tests.oracles import clustered_sets, true_neighbours
@@ -61,6 +62,17 @@ def test_every_exact_method_heeds_the_mask(metric, params, make, method):
     for where in (rng.random(X.shape[0]) < 0.3, rng.random(X.shape[0]) < 0.02, ~is_near):
         check(index, X[:40], table, where, where=where)
     check(index.remove(np.flatnonzero(is_near)), X[:40], table, ~is_near)
+
+
+@pytest.mark.parametrize(("n_queries", "is_copied"), [(1, False), (40, True)])
+def test_few_allowed_rows_are_indexed_apart_only_for_many_queries(
+    n_queries, is_copied, monkeypatch
+):
+    X, where = documents(30_000), np.arange(30_000) % 20 == 0
+    index, built, build = LSHNeighbors(metric="cosine", recall=1.0).fit(X), [], Index.build
+    monkeypatch.setattr(Index, "build", lambda *given: built.append(1) or build(*given))
+    check(index, X[:n_queries], pairwise_distances(X[:n_queries], X, "cosine"), where, where=where)
+    assert bool(built) == is_copied
 
 
 @pytest.mark.parametrize("n_excluded", [0, 3, 40, 900])
