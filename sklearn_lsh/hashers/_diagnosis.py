@@ -16,6 +16,7 @@ _ALIKE, _MOST_STEPS = 0.98, 1e7
 _CURES = {
     "gamma": "Set gamma to 'auto', or near 0.69 over the usual size of a set.",
     "bucket_width": "Lower bucket_width, or set it to 'auto'.",
+    "n_ranges": "Raise n_ranges.",
 }
 
 

@@ -64,7 +64,8 @@ def test_new_queries_get_the_recall_for_any_k(sets, recall, algorithm):
     index = LSHNeighbors(5, recall=recall, algorithm=algorithm, random_state=0).fit(rows)
     assert index.expected_recall_ >= recall
     assert index.algorithm_ == algorithm
-    for k in (1, 5, 30, 300):
+    assert index.search_stats(queries).fallback < 0.35
+    for k in (1, 5, 30, 300):  # The last two reach beyond a family, and so test the stopping rule.
         measured = recalls(index, rows, queries, k)
         assert measured.mean() >= recall - 3 * measured.std() / np.sqrt(len(measured)), k
 
@@ -75,7 +76,9 @@ def test_hamming_neighbours_get_the_recall(algorithm):
     index = LSHNeighbors(metric="hamming", recall=0.9, algorithm=algorithm, random_state=0)
     measured = recalls(index.fit(codes[:2000]), codes[:2000], codes[2000:], 5, "hamming")
     assert measured.mean() >= 0.9 - 3 * measured.std() / np.sqrt(len(measured))
-    assert index.search_stats(codes[2000:]).candidates < 2000 / 4
+    stats = index.search_stats(codes[2000:])
+    assert stats.candidates < 2000 / 4
+    assert stats.fallback < 0.3
 
 
 @pytest.mark.parametrize(
@@ -86,6 +89,8 @@ def test_hamming_neighbours_get_the_recall(algorithm):
 def test_a_pair_exactly_on_any_radius_is_found_often_enough(plan, recall, planned):
     rows, queries = pairs_at(shared=12)
     index = LSHNeighbors(recall=recall, random_state=0, **plan, **planned).fit(rows)
+    if planned == {"radius": 0.4}:  # Other plans hand over what they cannot promise.
+        assert index.search_stats(queries).fallback == 0
     assert share_found(index, queries, 0.4) >= recall - 4 * np.sqrt(recall * (1 - recall) / 1500)
 
 
@@ -111,6 +116,7 @@ def test_given_tables_verify_every_row_that_shares_a_key():
 def test_one_of_K_and_L_is_obeyed_and_the_other_planned(name, value):
     index = LSHNeighbors(recall=0.9, random_state=0, **{name: value}).fit(ROWS)
     assert (index.algorithm_, getattr(index, f"{name}_")) == ("tables", value)
+    assert index.search_stats(QUERIES).fallback < 0.35
     measured = recalls(index, ROWS, QUERIES, 5)
     assert measured.mean() >= 0.9 - 3 * measured.std() / np.sqrt(len(measured))
 

@@ -45,6 +45,7 @@ def few_words(n_rows, signed=False):
         (vectors, {"metric": "cosine"}, "IVF-RaBitQ"),
         (vectors, {"metric": "cosine", "recall": 1.0}, "inner products"),
         (vectors, {"metric": "canberra"}, "Brute force"),
+        (lambda: vectors()[:10_000] ** 2, {"metric": "weighted_jaccard"}, "binary codes"),
         (lambda: documents()[:500], {}, "ScanCount"),
         (documents, {"radius": 0.15}, "LSH tables"),
         (lambda: few_words(20_000), {"metric": "cosine"}, "MaxScore"),

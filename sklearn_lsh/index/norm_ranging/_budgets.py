@@ -1,11 +1,11 @@
-"""The length of a Kreĭn sketch, and the rows to verify after a scan of it.
+"""The rows to verify first after a scan of Kreĭn sketches.
 
+The published scheme, with one range of norms, ranks so poorly that no stopping rule could tell.
 Tables are no rival, since no pair's hashes agree more than half the time. Rare rows tie all the
 time, and a sketch cannot tell which of them has the lower number, so one may stand for another.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from sklearn_lsh.index.norm_ranging._search import NormRanging
     from sklearn_lsh.planning._sample import Sample
 
-LENGTHS = (1024, 2048, 4096, 8192)
 #: Budgets are measured for doubling k, up to at least this.
 _LARGEST_K = 40
 
@@ -32,24 +31,22 @@ def _planned_ks(k: int) -> list[int]:
     return ks
 
 
-def calibrated(sample: "Sample", build: Callable[[int], "NormRanging"]) -> "NormRanging":
-    """Lengthen the sketch while that lowers the cost. ``build`` takes its number of bits."""
-    recall, k = sample.goal.recall, sample.request.k
-    method = build(LENGTHS[0])
-    if not k or sample.n_rows == 1:
+def calibrated(sample: "Sample", method: "NormRanging") -> "NormRanging":
+    """Give the method with the budgets that reach the recall on the sample."""
+    if not sample.request.k or sample.n_rows == 1:
         return method
-    near = _near_rows(sample, method.distinct)
-    method, verifying = _measure(sample, method, near, recall)
-    for n_bits in LENGTHS[1:]:
-        # Twice the bits cost one more scan, and one more hashing of the row itself.
-        more = method.scan_cost + method.coder.cost(sample.points.rows)
-        if verifying <= more:
-            break
-        longer, less = _measure(sample, build(n_bits), near, recall)
-        if verifying - less <= more:
-            break
-        method, verifying = longer, less
-    return method
+    near, levels = _near_rows(sample, method.distinct), method.levels(sample.queries)
+    ranks = [_ranks_among(own, own[points]) for own, (points, *_) in zip(levels, near, strict=True)]
+    budgets = []
+    for k in _planned_ks(sample.request.k):
+        # A row that is new to the index has no copies there, so the query's own are hidden.
+        hidden, n_wanted = len(method.points) > k, min(k, sample.n_rows - 1)
+        hits = [
+            _nearest_ranks(n_wanted, hidden, own, *rows[1:])
+            for own, rows in zip(ranks, near, strict=True)
+        ]
+        budgets.append(Budget(k, max(_least_count(np.array(hits), sample.goal.recall), k + 1)))
+    return replace(method, plan=replace(method.plan, budgets=tuple(budgets)))
 
 
 def _near_rows(sample: "Sample", distinct: Distinct) -> list[tuple[np.ndarray, ...]]:
@@ -69,25 +66,6 @@ def _near_rows(sample: "Sample", distinct: Distinct) -> list[tuple[np.ndarray, .
         return points, distances[points], copies[points]
 
     return sample.runner.map(search, range(len(sample.own_rows)), "Sampling")
-
-
-def _measure(
-    sample: "Sample", method: "NormRanging", near: list[tuple[np.ndarray, ...]], recall: float
-) -> tuple["NormRanging", float]:
-    """Give the method with its budgets, and the steps of verifying the first."""
-    levels = method.levels(sample.queries)
-    ranks = [_ranks_among(own, own[points]) for own, (points, *_) in zip(levels, near, strict=True)]
-    budgets = []
-    for k in _planned_ks(sample.request.k):
-        # A row that is new to the index has no copies there, so the query's own are hidden.
-        hidden, n_wanted = len(method.points) > k, min(k, sample.n_rows - 1)
-        hits = [
-            _nearest_ranks(n_wanted, hidden, own, *rows[1:])
-            for own, rows in zip(ranks, near, strict=True)
-        ]
-        budgets.append(Budget(k, max(_least_count(np.array(hits), recall), k + 1)))
-    plan = replace(method.plan, budgets=tuple(budgets))
-    return replace(method, plan=plan), budgets[0].count * sample.pair_cost
 
 
 def _ranks_among(levels: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ rows in the order of their rank until the later half of them adds hardly any nei
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -21,12 +22,14 @@ from sklearn_lsh.index._hamming_scan import Cells
 from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._stopping_rule import are_lowest, least_distances
-from sklearn_lsh.index.norm_ranging._budgets import LENGTHS, calibrated
+from sklearn_lsh.index.norm_ranging._budgets import calibrated
 from sklearn_lsh.metrics._base import Metric, Points
 
 if TYPE_CHECKING:
     from sklearn_lsh.planning._sample import Sample
 
+#: Longer sketches cost more to make and to scan than they save in verifying.
+_N_BITS = 1024
 #: A row ranks by its estimated distance plus this many standard errors. The error grows with the
 #: norm, so by the bare estimate the lucky ones among the heavy rows would come first.
 _CAUTION = 3.0
@@ -67,14 +70,11 @@ class NormRanging(DistinctSearch, ApproximateMethod):
         # Merely hashing a row with such a hasher takes longer than an exact query.
         if not has_ranges(hasher) or sample.goal.may_be_exact:
             return None
-
-        def build(n_bits: int) -> "NormRanging":
-            plan = Plan("sketch", recall, recall, sample.coder(hasher, n_bits), k=sample.request.k)
-            return cls.build(sample.metric, sample.points, plan, sample.runner)
-
-        coder = sample.coder(hasher, LENGTHS[0])
-        cost = 2 * coder.cost(sample.points.rows) + sample.n_rows * LENGTHS[0] * SKETCHES.bit
-        return Draft(cost, lambda: calibrated(sample, build))
+        coder = sample.coder(hasher, _N_BITS)
+        plan = Plan("sketch", recall, recall, coder, k=sample.request.k)
+        build = partial(cls.build, sample.metric, sample.points, plan, sample.runner)
+        cost = 2 * coder.cost(sample.points.rows) + sample.n_rows * _N_BITS * SKETCHES.bit
+        return Draft(cost, lambda: calibrated(sample, build()))
 
     @classmethod
     def follows(cls, plan: Plan) -> bool:
@@ -96,14 +96,6 @@ class NormRanging(DistinctSearch, ApproximateMethod):
         distinct, numbers = self.distinct.among(allowed)
         cells = self.cells._replace(rows=numbers[self.cells.rows])
         return self.with_attributes(distinct=distinct, points=distinct.points, cells=cells)
-
-    @property
-    def scan_cost(self) -> float:
-        """The steps that hashing one query and scanning every sketch take."""
-        return (
-            self.coder.cost(self.points.rows)
-            + len(self.points) * self.coder.n_hashes * SKETCHES.bit
-        )
 
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         # No pair agrees in over half its bits, so a promise for every pair within a radius would
