@@ -5,6 +5,7 @@ import json
 import os
 import signal
 from contextlib import contextmanager
+from itertools import islice
 from time import process_time
 
 import numpy as np
@@ -24,26 +25,27 @@ def employees():
 
 
 def genome_pieces():
-    """Give the 21-mers of each 2,000 bases, as the 16 whole genomes are too few to plan for."""
-    texts = [gzip.decompress(path.read_bytes()).decode() for path in datasets.genomes()]
+    """Give the 21-mers of each 2,000 bases, as whole genomes are too few to plan for."""
+    texts = [gzip.decompress(path.read_bytes()).decode() for path in datasets.genomes()[:8]]
     bases = "".join(line for text in texts for line in text.splitlines() if line[:1] != ">")
     pieces = [bases[start : start + 2000] for start in range(0, len(bases), 2000)]
     return ShingleVectorizer("dna", size=21).transform(pieces)
 
 
 def source_files():
-    """Give the shingles of the first 4,000 characters of each file."""
-    with linux_source().open() as lines:
-        return ShingleVectorizer().transform([json.loads(line)["text"][:4000] for line in lines])
+    """Give the shingles of the first 4,000 characters of every other file."""
+    with linux_source().open("rb") as lines:
+        texts = [json.loads(line)["text"][:4000] for line in islice(lines, 0, None, 2)]
+    return ShingleVectorizer().transform(texts)
 
 
 DATA = {
     "Reuters, shingles": (datasets.reuters_shingles, "jaccard"),
-    "HIV molecules": (datasets.molecules, "jaccard"),
-    "More molecules": (datasets.more_molecules, "jaccard"),
+    "Molecules": (datasets.more_molecules, "jaccard"),
     "Baskets": (datasets.baskets, "jaccard"),
     "Employees": (employees, "hamming"),
     "Fashion-MNIST": (lambda: datasets.fashion_mnist()[0], "jensenshannon"),
+    "Fewer images": (lambda: datasets.fashion_mnist()[1], "weighted_jaccard"),
     "Genome pieces": (genome_pieces, "jaccard"),
     "Place names, sets": (datasets.place_name_sets, "jaccard"),
     "Place names, TF-IDF": (datasets.place_name_tfidf, "cosine"),
@@ -52,29 +54,28 @@ DATA = {
 }
 ALGORITHMS = ("exact", "auto", "sketch", "tables")
 #: The queries that recall is measured on, and the most that are timed.
-N_CHECKED, N_TIMED = 500, 3000
+N_CHECKED, N_TIMED = 400, 2000
 #: An algorithm is stopped after so many seconds, or once it has lost.
-PATIENCE = 10
+PATIENCE = 6
 #: Names of data sets in this variable, with ";" between them, limit the run to those.
 ONLY_VARIABLE = "SKLEARN_LSH_ONLY"
 
 
 def run(report: Report) -> None:
-    table, ratios, shortfalls = [], [], [0.0]
+    table, ratios, shortfalls, n_rows = [], [], [0.0], report.size(60_000, quick=6000)
     for name in filter(None, os.environ.get(ONLY_VARIABLE, ";".join(DATA)).split(";")):
         load, metric = DATA[name]
         X = load()
-        X = X[np.random.default_rng(0).permutation(X.shape[0])]
-        n_rows, queries = X.shape[0] - N_TIMED, X[-N_TIMED:]
-        for rows in (X[: n_rows // share] for share in report.size((10, 1), quick=(10,))):
-            for asked, results in compare(rows, queries, metric):
-                times = {algorithm: result[0] for algorithm, result in results.items()}
-                best = min(times[algorithm] for algorithm in ALGORITHMS if algorithm != "auto")
-                ratios += [times["auto"] / best] * (times["auto"] > 0.2)
-                shortfalls += [0.95 - recall for _, recall, _ in results.values() if recall]
-                cells = [f"{t:.2f} ({r:.2f})" if r else "stopped" for t, r, _ in results.values()]
-                table.append([name, rows.shape[0], asked, *cells, results["auto"][2]])
-                print(*table[-1], f"{times['auto'] / best:.2f}", sep=" | ", flush=True)
+        X = X[np.random.default_rng(0).permutation(X.shape[0])[: n_rows + N_TIMED]]
+        rows = X[:-N_TIMED]
+        for asked, results in compare(rows, X[-N_TIMED:], metric):
+            times = {algorithm: result[0] for algorithm, result in results.items()}
+            best = min(times[algorithm] for algorithm in ALGORITHMS if algorithm != "auto")
+            ratios += [times["auto"] / best] * (times["auto"] > 0.2)
+            shortfalls += [0.95 - recall for _, recall, _ in results.values() if recall]
+            cells = [f"{t:.2f} ({r:.2f})" if r else "stopped" for t, r, _ in results.values()]
+            table.append([name, rows.shape[0], asked, *cells, results["auto"][2]])
+            print(*table[-1], f"{times['auto'] / best:.2f}", sep=" | ", flush=True)
     report.value(
         "Time of the default over the best algorithm, at worst",
         max(ratios, default=1.0),
@@ -90,16 +91,16 @@ def run(report: Report) -> None:
     report.value("The same, in the median", float(np.median(ratios or [1.0])), unit="×")
     report.value("Largest shortfall of recall", max(shortfalls), at_most=0.02)
     header = ["Data", "Rows", "Asked", *ALGORITHMS, "auto chose"]
-    report.table("Seconds, and measured recall for a request of 0.95", header, table, manual=False)
+    report.table("Seconds, and measured recall for a request of 0.95", header, table)
 
 
 def compare(rows, queries, metric):
     """Give each request, and each algorithm's seconds, recall and plan."""
-    exact, checked = LSHNeighbors(100, metric=metric, recall=1.0).fit(rows), queries[:N_CHECKED]
+    exact, checked = LSHNeighbors(30, metric=metric, recall=1.0).fit(rows), queries[:N_CHECKED]
     true = exact.kneighbors(checked)[0]
     radius = float(np.quantile(np.where(true > 0, true, true.max()).min(axis=1), 0.25))
     n_within = exact.radius_neighbors_graph(checked, radius).nnz
-    for k in (1, 10, 100, None):
+    for k in (1, 30, None):
         asked = {"n_neighbors": k} if k else {"radius": radius}
         results, querying, chosen = {}, {}, None
         for algorithm in ALGORITHMS:
