@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from sklearn_lsh.cli._job import Warn, prepare
+from sklearn_lsh.cli._process import import_sklearn
 from sklearn_lsh.cli._terminal import announcing_compilation, printable, progress_bar, say
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._identical import find_identical
@@ -23,6 +24,7 @@ def dedupe(options: argparse.Namespace) -> None:
     start = time.perf_counter()
     warn = functools.cache(lambda message: say(f"Warning: {message}"))
     against, inputs, destinations, settings = prepare(options, warn)
+    import_sklearn()
 
     from sklearn_lsh._utils.blocks import _count_threads
     from sklearn_lsh.cli._preview import print_clusters

@@ -3,10 +3,14 @@
 import contextlib
 import ctypes
 import gc
+import importlib
 import os
 import re
 import sys
 from collections.abc import Iterator
+from importlib.util import find_spec
+from types import ModuleType
+from typing import Any
 
 #: glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
 _MALLOC_OPTIONS = {-1: 2**25, -3: 2**24, -8: 1}
@@ -27,6 +31,30 @@ def tune_process() -> None:
         with contextlib.suppress(OSError, AttributeError):
             for option, value in _MALLOC_OPTIONS.items():
                 ctypes.CDLL(None).mallopt(option, value)
+
+
+class _Deferred(ModuleType):
+    """Stands for a module, and imports it as soon as anything of it is asked for."""
+
+    def withdraw(self) -> None:
+        if sys.modules.get(self.__name__) is self:
+            del sys.modules[self.__name__]
+
+    def __getattr__(self, name: str) -> Any:
+        self.withdraw()
+        return getattr(importlib.import_module(self.__name__), name)
+
+
+def import_sklearn() -> None:
+    """Import scikit-learn in half the time, without two libraries that it loads just in case."""
+    unused = [name for name in ("pandas", "scipy.stats") if name not in sys.modules]
+    deferred = {name: _Deferred(name) for name in unused if find_spec(name)}
+    sys.modules.update(deferred)
+    try:
+        importlib.import_module("sklearn")
+    finally:
+        for module in deferred.values():
+            module.withdraw()
 
 
 def _limits() -> dict[str, int]:

@@ -1,7 +1,7 @@
 """Records that are JSON objects, and JSON Lines, which has one on each line.
 
-pyarrow parses a batch of plain columns without the GIL. Python's own parser reads nested values
-and what pyarrow declines, says which line is bad, and does all the work where pyarrow is missing.
+A kernel reads a batch of plain columns without the GIL. Python's own parser reads nested values
+and what the kernel declines, says which line is bad, and does all the work without pyarrow.
 """
 
 import contextlib
@@ -131,39 +131,31 @@ class JsonRecords(LineFile):
         return fields
 
     def _arrow_fields(self, content: Any, spans: np.ndarray) -> dict[str, Any] | None:
-        """Parse records that start and end with braces, or give None. No object can span two."""
+        """Give plain columns as Arrow's strings, or None if a record needs Python's parser."""
         columns = self.selection.texts
         is_flat = columns and not self.selection.is_nested and not any(c.path for c in columns)
-        if not (_HAS_ARROW and is_flat and len(spans) and self.encoding in (None, "utf-8")):
-            return None
-        if not _are_braced(content, spans):
+        if not (_HAS_ARROW and is_flat and self.encoding in (None, "utf-8")):
             return None
         import pyarrow as pa
-        import pyarrow.json
 
-        try:
-            table = pyarrow.json.read_json(
-                pa.BufferReader(pa.py_buffer(content)),
-                pyarrow.json.ReadOptions(use_threads=False, block_size=len(content) + 1),
-                pyarrow.json.ParseOptions(
-                    explicit_schema=pa.schema({column.name: pa.string() for column in columns}),
-                    unexpected_field_behavior="ignore",
-                    newlines_in_values=True,
-                ),
-            )
-            table.validate(full=True)
-            if len(table) != len(spans):
+        from sklearn_lsh.records._json_strings import strings_under
+
+        fields = {}
+        for number, column in enumerate(columns):
+            if (found := strings_under(column.name, content, spans)) is None:
                 return None
-            # A record with no such key may spell it in another way.
-            for column in columns:
-                if (texts := table[column.name]).null_count:
-                    missing = spans[np.asarray(texts.is_null())].tolist()
-                    objects = [self._object(content[start:stop]) for start, stop in missing]
-                    if any(value is not None for value in _values(objects, column)):
-                        return None
-        except (pa.ArrowException, ValueError):
-            return None
-        return {str(number): table[column.name] for number, column in enumerate(columns)}
+            data, starts, has_key = found
+            texts = pa.LargeStringArray.from_buffers(len(spans), *map(pa.py_buffer, (starts, data)))
+            try:
+                texts.validate(full=True)
+                # A record with no such key may spell it in another way.
+                objects = [self._object(content[a:b]) for a, b in spans[~has_key].tolist()]
+            except ValueError:
+                return None
+            if any(value is not None for value in _values(objects, column)):
+                return None
+            fields[str(number)] = texts
+        return fields
 
     def _object(self, record: bytes) -> dict[str, Any]:
         try:
@@ -223,11 +215,3 @@ def _has(record: dict[str, Any], wanted: str) -> bool:
 def _values(objects: list[dict[str, Any]], column: Column) -> list[Any]:
     values = [member(record, column.name) for record in objects]
     return [follow(value, column.path) for value in values] if column.path else values
-
-
-def _are_braced(content: Any, spans: np.ndarray) -> bool:
-    """Tell whether each record starts with a brace, and has one before any line end."""
-    codes, last = np.frombuffer(content, dtype=np.uint8), spans[:, 1] - 1
-    for line_end in b"\n\r":
-        last = np.maximum(last - (codes[last] == line_end), 0)
-    return bool(((codes[spans[:, 0]] == ord("{")) & (codes[last] == ord("}"))).all())
