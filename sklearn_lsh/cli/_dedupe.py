@@ -64,8 +64,9 @@ def _find(corpus: Corpus, settings: Settings, warn: Warn) -> Removals:
     from sklearn_lsh.dedup.streaming._shingling import Shingler
 
     first = next(corpus.first_records(2**20), None)
-    for texts in first.without_system().fields.values() if first else ():
-        for doubt in Shingler(settings.analyzer, settings.size).doubts(texts):
+    fields = first.without_system().fields if first else {}
+    for texts in fields.values():
+        for doubt in Shingler(settings.analyzer, settings.size).doubts(texts, len(fields) > 1):
             doubt = re.sub(r"analyzer='(\w+)'", r"--analyzer \1", doubt)
             warn("Going by the first records: " + re.sub(r"\bsize\b", "--size", doubt))
     if settings.contains:

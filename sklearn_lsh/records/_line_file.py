@@ -90,19 +90,25 @@ class LineFile(RecordFile):
 
     def line_frames(self) -> Iterator[Frame]:
         """Give the lines that are not blank."""
-        offset, limit = self.start, _source.MAX_RECORD_BYTES
+        offset, limit, rest = self.start, _source.MAX_RECORD_BYTES, bytearray()
+        step = min(BATCH_BYTES, limit)
         with self.open(offset) as stream:
             while True:
-                content = bytearray(min(BATCH_BYTES, limit))
-                del content[stream.readinto(content) :]  # type: ignore[attr-defined]
+                content, searched = bytearray(len(rest) + step), len(rest)
+                content[:searched] = rest
+                del content[searched + stream.readinto(memoryview(content)[searched:]) :]  # type: ignore[attr-defined]
+                while not (end := content.find(b"\n", searched) + 1) and len(content) <= limit:
+                    searched = len(content)
+                    content += stream.read(step)
+                    if len(content) == searched:
+                        break
+                if (end or len(content)) > limit:
+                    raise too_long(self.place(offset))
                 if not content:
                     return
-                last = content.rfind(b"\n") + 1
-                while not content.endswith(b"\n") and (more := stream.readline(BATCH_BYTES)):
-                    content += more
-                    if len(content) - last > limit:
-                        raise too_long(self.place(offset + last))
-                size = len(content)
+                size = content.rfind(b"\n") + 1 if end else len(content)
+                rest = content[size:]
+                del content[size:]
                 yield Frame(content, _filled_lines(content), offset, position_of(stream))
                 offset += size
 

@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import os
+import threading
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -13,23 +14,22 @@ from sklearn_lsh.records._source import Write
 
 _MEMBER = 2**21
 _MOST_PENDING = 32
-_SYNCED_BYTES = 2**26
+_SYNC_SECONDS = 0.1
 _LARGE_PIECE = 2**16
 
 
 @contextlib.contextmanager
 def writer(file: IO[bytes], compression: str | None, n_threads: int) -> Iterator[Write]:
-    """Give a function that writes to a file, which is on the disk at the end."""
+    """Give a function that writes to a file, which is flushed at the end."""
     with contextlib.ExitStack() as stack:
         if compression == "gzip":
             write: Write = stack.enter_context(_ParallelGzip(file, n_threads)).write
         elif compression:
             write = stack.enter_context(compress_into(file, compression)).write
         else:
-            write = stack.enter_context(_syncing(file)) if n_threads > 1 else file.write
+            write = file.write
         yield stack.enter_context(_write_behind(write)) if n_threads > 1 else write
     file.flush()
-    os.fsync(file.fileno())
 
 
 @contextlib.contextmanager
@@ -55,22 +55,22 @@ def _write_behind(write: Write) -> Iterator[Write]:
 
 
 @contextlib.contextmanager
-def _syncing(file: IO[bytes]) -> Iterator[Write]:
-    """Keep the disk busy during the writing, so that little is left to wait for afterwards."""
-    syncs: list[Future[None]] = []
-    n_waiting = 0
+def syncing(file: IO[bytes]) -> Iterator[None]:
+    """Keep the disk busy with a file, which is on it at the end with little left to wait for."""
+    is_done = threading.Event()
 
-    def write(content: Any) -> None:
-        nonlocal n_waiting
-        n_waiting += file.write(content)
-        if n_waiting >= _SYNCED_BYTES and (not syncs or syncs[-1].done()):
-            syncs.append(pool.submit(os.fsync, file.fileno()))
-            n_waiting = 0
+    def sync() -> None:
+        while not is_done.wait(_SYNC_SECONDS):
+            os.fsync(file.fileno())
 
     with ThreadPoolExecutor(1) as pool:
-        yield write
-    for sync in syncs:
-        sync.result()  # The system reports a failed write only once.
+        syncs = pool.submit(sync)
+        try:
+            yield
+        finally:
+            is_done.set()
+    syncs.result()  # The system reports a failed write only once.
+    os.fsync(file.fileno())
 
 
 class _ParallelGzip:

@@ -74,6 +74,13 @@ def _to_columns(names: np.ndarray, n_features: int, columns: np.ndarray) -> None
         columns[i] = simd.scale_down(names[i], n_features)
 
 
+def columns_of(names: np.ndarray, n_features: int) -> np.ndarray:
+    """Give the column of each name."""
+    columns: np.ndarray = np.empty(len(names), dtype=column_dtype(n_features))
+    _to_columns(names, n_features, columns)
+    return columns
+
+
 def _sort_long(names: np.ndarray, n_features: int, ends: np.ndarray, columns: np.ndarray) -> None:
     """Write the sorted columns of one long row."""
     bits = min((len(names) // _SHORT).bit_length(), _MAX_PART_BITS)

@@ -165,7 +165,8 @@ class Speller:
         (points, starts), table = texts, self._table
         shared, length = _survey(points, table)
         if not shared & int(_KNOWN):
-            for point in np.unique(points[table[points] == 0]).tolist():
+            rare = points[points > 127]
+            for point in np.unique(rare[table[rare] == 0]).tolist():
                 table[point] = self._entry(chr(point))
             shared, length = _survey(points, table)
         clusters, spellings = np.empty((0, 3), dtype=np.int64), []

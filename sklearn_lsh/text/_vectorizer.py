@@ -1,7 +1,7 @@
 """The estimator that turns documents into sets."""
 
 import codecs
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,14 +9,14 @@ from sklearn.base import TransformerMixin
 
 from sklearn_lsh._utils.blocks import Runner, weighted_blocks
 from sklearn_lsh._utils.caller import warn_caller
-from sklearn_lsh._utils.columns import Utf8
+from sklearn_lsh._utils.columns import Utf8, unwrap
 from sklearn_lsh._utils.estimator import Estimator
 from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_flag, check_integer, check_option
-from sklearn_lsh._utils.rows import column_dtype, sizes_of, starts_of
+from sklearn_lsh._utils.rows import SparseRows, column_dtype, sizes_of, starts_of
 from sklearn_lsh._utils.set_output import SparseOutputMixin
 from sklearn_lsh.text._code_points import Texts, from_strings, from_utf8
-from sklearn_lsh.text._columns import distinct_columns
+from sklearn_lsh.text._columns import columns_of, distinct_columns
 from sklearn_lsh.text._decoding import Reader
 from sklearn_lsh.text._diagnosis import Probe, diagnose, take_probes
 from sklearn_lsh.text._fastq import without_qualities
@@ -209,6 +209,13 @@ class ShingleVectorizer(SparseOutputMixin, TransformerMixin, Estimator, auto_wra
     def _transform_batch(self, X: Any) -> Any:
         """Shingle a part of the documents, which is too few to judge the whole by."""
         return self._shingle(X, sampled=False)[0]
+
+    def _bags(self, texts: Any) -> Iterator[SparseRows]:
+        """Give the columns of blocks of plain texts as they come, unsorted and with repeats."""
+        n_features = self._check_parameters()
+        for block in text_blocks(unwrap(texts), Reader(False, "utf-8", "strict", None)):
+            names, starts = self._name(self._texts(block))
+            yield SparseRows(starts, columns_of(names, n_features), None, n_features)
 
     def _shingle(self, X: Any, sampled: bool) -> tuple[Any, list[Probe], list[str]]:
         """Give the sets, a sample of the documents, and any doubts from reading them."""

@@ -12,11 +12,11 @@ from sklearn_lsh._utils.mixing import STEP, mix
 from sklearn_lsh.text._shingles import Names, slide
 
 _LOW_BITS = np.uint64(0x7F7F7F7F7F7F7F7F)
-#: Multiplying by this moves the top bit of each byte into the highest byte.
-_GATHER = np.uint64(0x0002040810204081)
 _ONE = np.uint64(1)
-#: The zeros after a document: reading goes on to the end of a stretch of 64 bytes, or of a word.
+#: The zeros after a document: reading goes on to the end of a run of 64 bytes, or of a word.
 _PADDING = 64
+#: The bytes whose words are hashed together, within the first cache.
+_STRETCH = 4096
 
 
 @inline
@@ -38,18 +38,44 @@ def _zeros(chunk: np.uint64) -> np.uint64:
 
 
 @inline
-def _eight_from(chunks: np.ndarray, position: np.uint64) -> np.uint64:
-    at, shift = position >> np.uint64(3), (position & np.uint64(7)) << np.uint64(3)
-    return chunks[at] >> shift | chunks[at + _ONE] << _ONE << (np.uint64(63) - shift)
+def _find_words(spelling: np.ndarray, first: int, last: int, positions: np.ndarray) -> int:
+    """Write where the words start in a stretch of whole runs of 64 bytes, and count them."""
+    count, after_gap = 0, np.uint64(first == 0 or spelling[first - 1] == 0)
+    for at in range(first, last, 64):
+        lanes = simd.load(spelling, at, 64)
+        is_gap = simd.equal(lanes, simd.splat(0, lanes))
+        gaps = np.uint64(simd.at_most(is_gap, simd.splat(0xFF, lanes)))
+        beginnings, after_gap = ~gaps & (gaps << _ONE | after_gap), gaps >> np.uint64(63)
+        found = simd.popcount(beginnings)
+        # Twelve at a time, with a few to spare, so that the number of rounds can be predicted.
+        for done in range(0, found, 12):
+            for i in range(12):
+                positions[np.uint64(count + done + i)] = at + simd.lowest_bit(beginnings)
+                beginnings &= beginnings - _ONE
+        count += found
+    return count
 
 
 @inline
-def _hash_word(chunks: np.ndarray, position: np.uint64) -> np.uint64:
-    state, chunk = STEP, _eight_from(chunks, position)
-    while not _zeros(chunk):
-        position += np.uint64(8)
-        state, chunk = mix(state ^ chunk), _eight_from(chunks, position)
-    return state ^ chunk & (_zeros(chunk) ^ _zeros(chunk) - _ONE)
+def _hash_words(
+    chunks: np.ndarray, positions: np.ndarray, waiting: np.ndarray, units: np.ndarray
+) -> None:
+    """Take 8 bytes of every word, and then of those that go on: no branch is mispredicted."""
+    n_waiting = 0
+    for word in range(len(positions)):
+        chunk = chunks[positions[word]]
+        units[word] = STEP ^ chunk & (_zeros(chunk) ^ _zeros(chunk) - _ONE)
+        waiting[np.uint64(n_waiting)] = word
+        n_waiting += not _zeros(chunk)
+    taken = np.uint64(0)
+    while n_waiting:
+        longer, n_waiting, taken = waiting[:n_waiting], 0, taken + np.uint64(8)
+        for i in range(len(longer)):
+            at = longer[i]
+            chunk = chunks[positions[at] + taken]
+            units[at] = mix(units[at]) ^ chunk & (_zeros(chunk) ^ _zeros(chunk) - _ONE)
+            waiting[np.uint64(n_waiting)] = at
+            n_waiting += not _zeros(chunk)
 
 
 @kernel
@@ -60,37 +86,33 @@ def _name_words(
     size: int,
     spelling: np.ndarray,
     chunks: np.ndarray,
+    positions: np.ndarray,
+    waiting: np.ndarray,
     units: np.ndarray,
     names: np.ndarray,
     starts: np.ndarray,
 ) -> None:
-    """``chunks`` is ``spelling`` seen as 64-bit words, and ``units`` gets a hash of each word."""
+    """``chunks[i]`` is the 8 bytes from ``spelling[i]``, and ``units`` gets a hash of each word."""
     for document in range(len(starts) - 1):
         characters = text[text_starts[document] : text_starts[document + 1]]
-        length = len(characters)
+        length, count = len(characters), 0
         _blank_gaps(characters, lowercase, spelling)
         for i in range(_PADDING):
             spelling[np.uint64(length + i)] = 0
-        count, after_gap = 0, _ONE
-        for first in range(0, length, 64):
-            gaps = np.uint64(0)
-            for i in range(8):
-                marks = _zeros(chunks[np.uint64(first // 8 + i)]) * _GATHER >> np.uint64(56)
-                gaps |= marks << np.uint64(8 * i)
-            beginnings, after_gap = ~gaps & (gaps << _ONE | after_gap), gaps >> np.uint64(63)
-            while beginnings:
-                position = np.uint64(first + simd.lowest_bit(beginnings))
-                units[np.uint64(count)] = _hash_word(chunks, position)
-                count += 1
-                beginnings &= beginnings - _ONE
+        for first in range(0, length, _STRETCH):
+            found = _find_words(spelling, first, min(first + _STRETCH, length), positions)
+            _hash_words(chunks, positions[:found], waiting, units[count:])
+            count += found
         starts[document + 1] = slide(units, count, size, names, starts[document])
 
 
 def name_words(text: np.ndarray, text_starts: np.ndarray, size: int, lowercase: bool) -> Names:
     """Name the runs of ``size`` words in spelt texts."""
     longest = int(np.diff(text_starts).max())
-    chunks = np.empty((longest + _PADDING) // 8 + 2, dtype=np.uint64)
-    scratch = chunks.view(np.uint8), chunks, np.empty(longest // 2 + 1, dtype=np.uint64)
+    spelling = np.empty(longest + _PADDING, dtype=np.uint8)
+    chunks: np.ndarray = np.ndarray(len(spelling) - 7, np.uint64, spelling, strides=(1,))
+    positions, waiting = np.empty((2, _STRETCH), dtype=np.uint64)
+    scratch = spelling, chunks, positions, waiting, np.empty(longest // 2 + 1, dtype=np.uint64)
     names = np.empty((len(text) + len(text_starts)) // 2, dtype=np.uint64)
     starts = np.zeros_like(text_starts)
     _name_words(text, text_starts, lowercase, size, *scratch, names, starts)

@@ -38,7 +38,7 @@ def in_parts(monkeypatch):
         monkeypatch.setattr(f"sklearn_lsh.dedup.streaming.{name}", value)
     for name, value in {
         "_writers._MEMBER": 5000,
-        "_writers._SYNCED_BYTES": 5000,
+        "_writers._SYNC_SECONDS": 0.001,
         "_writers._LARGE_PIECE": 2000,
         **{
             f"{m}.BATCH_BYTES": 9000

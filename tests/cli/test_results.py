@@ -175,3 +175,6 @@ def test_a_text_in_pieces_has_the_set_of_the_whole(monkeypatch, analyzer, size):
     shingle = _shingling.Shingler(analyzer, size)
     assert (shingle(texts).to_matrix() != expected).nnz == 0
     assert (shingle(pytest.importorskip("pyarrow").array(texts)).to_matrix() != expected).nnz == 0
+    bags = _shingling.Shingler(analyzer, size, as_bags=True)(texts)
+    for bag, row in zip(np.split(bags.columns, bags.starts[1:-1]), expected, strict=True):
+        assert set(bag) == set(row.indices)

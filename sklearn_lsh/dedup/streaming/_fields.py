@@ -41,6 +41,7 @@ class RecordShingler:
 
     def __init__(self, corpus: Corpus, settings: Settings) -> None:
         self.shingle, self._counted = Shingler(settings.analyzer, settings.size), settings.counted
+        self._bags = Shingler(settings.analyzer, settings.size, as_bags=True)
         self.is_tagged = settings.combine == "each"
         self.no_rows = self.shingle.no_rows
         if self.is_tagged:
@@ -63,6 +64,13 @@ class RecordShingler:
     def fields(self, records: Records) -> dict[str, Any]:
         """Give the texts that count."""
         return self._counted(records).fields
+
+    def hashed(self, records: Records) -> SparseRows:
+        """Give rows with the MinHash codes of :meth:`searched`. One field needs no sort."""
+        if self.is_tagged or len(records.fields) != 1:
+            return self.searched(self(records))
+        (texts,) = self.fields(records).values() or [[None] * records.n_rows]
+        return self._bags(texts)
 
     def searched(self, rows: SparseRows) -> SparseRows:
         """Give the part of each set that is hashed and searched. Only an empty set has none."""

@@ -139,7 +139,7 @@ class _Job:
         assert coder is not None and n_tables is not None
 
         def hashed(records: Records) -> tuple[np.ndarray, np.ndarray]:
-            rows = self.shingle.searched(self.shingle(records))
+            rows = self.shingle.hashed(records)
             is_filled = rows.sizes > 0
             starts = rows.starts[np.append(is_filled, True)]
             filled = SparseRows(starts, rows.columns, None, rows.n_features)

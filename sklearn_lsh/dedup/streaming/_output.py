@@ -21,7 +21,7 @@ from sklearn_lsh.records._options import InputError
 from sklearn_lsh.records._saved_dataset import new_notes
 from sklearn_lsh.records._source import RecordFile, Write
 from sklearn_lsh.records._text_files import TextFiles
-from sklearn_lsh.records._writers import writer
+from sklearn_lsh.records._writers import syncing, writer
 
 #: Gives the marks of a file from the number of its first record.
 Marker = Callable[[int], Marks]
@@ -53,6 +53,7 @@ def writing(
             if to.report_inside:
                 report = stack.enter_context(_new(folder / to.report_inside))
             assert report is not None
+            stack.enter_context(syncing(report))
             compression = split_suffixes(to.report)[1]
             yield stack.enter_context(writer(report, compression, corpus.n_threads))
 
@@ -77,15 +78,17 @@ def _write(
                 continue
             assert isinstance(source, RecordFile)
             compression = split_suffixes(to.name or "")[1] if to.is_renamed else source.compression
-            with opened(source.path) as file, writer(file, compression, corpus.n_threads) as write:
-                for position in (
-                    source.mark(marker(rows.start), write)
-                    if marker
-                    else source.copy(keep[rows], write)
-                ):
-                    advance(start + position)
+            with opened(source.path) as file, syncing(file):
+                with writer(file, compression, corpus.n_threads) as write:
+                    for position in (
+                        source.mark(marker(rows.start), write)
+                        if marker
+                        else source.copy(keep[rows], write)
+                    ):
+                        advance(start + position)
+                found = source.count_in(file.name, bool(marker))
             expected = source.n_rows if marker else int(keep[rows].sum())
-            if (found := source.count_in(file.name, bool(marker))) != expected:
+            if found != expected:
                 raise InputError(
                     f"The output for {source.path} should have {expected:,} records, but {found:,} "
                     "were read back from it, so nothing was written."

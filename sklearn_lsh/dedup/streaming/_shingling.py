@@ -27,12 +27,14 @@ _CUTS = {"word": _BETWEEN_WORDS, "multilingual": _BETWEEN_WORDS, "char": "[\0-\x
 
 
 class Shingler:
-    """Gives what ``ShingleVectorizer(analyzer, size=size)`` gives, as rows."""
+    """Gives what ``ShingleVectorizer(analyzer, size=size)`` gives, as rows.
 
-    def __init__(self, analyzer: str, size: int) -> None:
-        self.analyzer, self.size = analyzer, size
+    With ``as_bags`` their columns are unsorted and may repeat. Only MinHash can take such rows.
+    """
+
+    def __init__(self, analyzer: str, size: int, as_bags: bool = False) -> None:
+        self.analyzer, self.size, self._as_bags = analyzer, size, as_bags
         self.vectorizer = ShingleVectorizer(analyzer, size=size, n_jobs=1)
-        self._counter = ShingleVectorizer(analyzer, size=size, binary=False, n_jobs=1)
         self.no_rows = self._at_once([])
 
     def __call__(self, texts: Any) -> SparseRows:
@@ -52,6 +54,8 @@ class Shingler:
         return stack_rows(parts).to_sparse()
 
     def _at_once(self, texts: Any) -> SparseRows:
+        if self._as_bags and len(texts):
+            return stack_rows(list(self.vectorizer._bags(texts))).to_sparse()
         sets = self.vectorizer._transform_batch(texts)
         return SparseRows(sets.indptr, sets.indices, None, sets.shape[1])
 
@@ -59,9 +63,9 @@ class Shingler:
         sets: list[np.ndarray] = []
         for piece in self._pieces(text):
             sets.append(self._at_once([piece]).columns)
-            if sum(map(len, sets)) > 2 * len(sets[0]) + 2 * _PIECE:
+            if not self._as_bags and sum(map(len, sets)) > 2 * len(sets[0]) + 2 * _PIECE:
                 sets = [_union(sets)]
-        columns = _union(sets)
+        columns = np.concatenate(sets) if self._as_bags else _union(sets)
         return SparseRows(np.array([0, len(columns)]), columns, None, self.no_rows.n_features)
 
     def _pieces(self, text: Any) -> Iterator[str]:
@@ -79,17 +83,20 @@ class Shingler:
         while start < len(text):
             following, overlap = cut_from(start + _PIECE), _OVERLAP
             while (stop := cut_from(following + overlap)) < len(text):
-                if self._counter._transform_batch([part(following, stop)]).data.sum() > 1:
+                if len(next(self.vectorizer._bags([part(following, stop)])).columns) > 1:
                     break
                 overlap *= 4
             yield part(start, stop)
             start = following if stop < len(text) else stop
 
-    def doubts(self, texts: Any) -> list[str]:
+    def doubts(self, texts: Any, may_be_blank: bool) -> list[str]:
         """Give the vectorizer's warnings that it does not suit some texts."""
+        texts = beginnings(texts, _JUDGED)
+        if may_be_blank:
+            texts = [text for text in texts if text and not text.isspace()]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            self.vectorizer.transform(beginnings(texts, _JUDGED))
+            self.vectorizer.transform(texts)
         return [str(each.message) for each in caught if each.category is UserWarning]
 
     def count_short(self, texts: Any) -> int:
