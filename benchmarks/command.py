@@ -27,7 +27,7 @@ start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-print(time.perf_counter() - start, used.ru_utime + used.ru_stime, peak / 1e6)
+print(time.perf_counter() - start, used.ru_utime, used.ru_stime, peak / 1e6)
 """
 
 
@@ -35,22 +35,28 @@ class Usage(NamedTuple):
     seconds: float
     megabytes: float
     printed: str
+    wall: float
+    system_share: float
 
 
-def measured(*command: object) -> Usage:
+def measured(*command: object, on_one_core: bool = True) -> Usage:
+    if on_one_core and shutil.which("taskset"):
+        command = "taskset", "-c", min(os.sched_getaffinity(0)), *command
     line = [sys.executable, "-c", MEASURE, *map(str, command)]
-    ended = subprocess.run(line, capture_output=True, text=True)
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # An installed package has it.
+    ended = subprocess.run(line, capture_output=True, text=True, env=environment)
     if ended.returncode:
         raise RuntimeError(ended.stderr[-2000:])
     *printed, last = ended.stdout.splitlines()
-    wall, processor, peak = map(float, last.split())
-    return Usage(processor if os.environ.get(CPU_TIME_VARIABLE) else wall, peak, "\n".join(printed))
+    wall, user, system, peak = map(float, last.split())
+    seconds = user + system if os.environ.get(CPU_TIME_VARIABLE) else wall
+    return Usage(seconds, peak, "\n".join(printed), wall, system / (user + system))
 
 
 def dedupe(source: Path, folder: Path, *options: object, jobs: int = 1) -> Usage:
     kept = folder / f"kept{source.suffix}"
     arguments = ["dedupe", source, "--output", kept, "--jobs", jobs, *options]
-    usage = measured(sys.executable, "-m", "sklearn_lsh", *arguments)
+    usage = measured(sys.executable, "-m", "sklearn_lsh", *arguments, on_one_core=jobs == 1)
     kept.unlink()
     return usage
 
@@ -75,8 +81,7 @@ def passages_of(source: Path, n_records: int, n_passages: int) -> Iterator[dict]
 def against_daft(report: Report, source: Path, ours: Usage, folder: Path) -> None:
     python = os.environ.get(DAFT_VARIABLE, sys.executable)
     script, kept = Path(__file__).with_name("_daft.py"), folder / "peer.jsonl"
-    pinned = ["taskset", "-c", min(os.sched_getaffinity(0))] if shutil.which("taskset") else []
-    peer = measured(*pinned, python, script, source, kept, 5, 12)
+    peer = measured(python, script, source, kept, 5, 12)
     kept.unlink()
     version, n_removed = peer.printed.split()[-2:]
     report.versus(
@@ -116,7 +121,14 @@ def linux(report: Report, folder: Path) -> None:
         "kernels, until the kept records are on the disk. The loop only calls ``json.loads``.",
     )
     against_daft(report, source, one, folder)
-    report.ratio("Speed of two threads over one", one.seconds, two.seconds, at_least=1.6)
+    report.value("Share of the processor's time that is in the system", one.system_share)
+    report.ratio(
+        "Speed of two threads over one",
+        one.wall,
+        two.wall,
+        at_least=1.6,
+        method="Starting Python and bringing the output to the disk take as long on both.",
+    )
     report_memory(report, "Linux", two, "On two threads.")
 
     passages = list(passages_of(source, count("Records", one), report.size(10_000, quick=500)))
@@ -142,14 +154,20 @@ def linux(report: Report, folder: Path) -> None:
 
 def generated(report: Report, folder: Path) -> None:
     n = report.size(5_000_000, quick=500_000)
-    small, large = (dedupe(corpora.generated(size), folder, jobs=2) for size in (n // 10, n))
+    few, many = corpora.generated(n // 10), folder / "many.jsonl"
+    with many.open("wb") as file:  # Every word starts with "w".
+        content = few.read_bytes()
+        file.writelines(content.translate(bytes.maketrans(b"w", bytes([c]))) for c in b"ghijklmnop")
+    small, large = (dedupe(source, folder, jobs=2) for source in (few, many))
+    many.unlink()
     report.ratio(
         f"Time for {n:,} documents over that for {n // 10:,}",
         large.seconds,
         small.seconds,
         at_most=12,
         method="On two threads. A document has 100 words from a Zipf distribution, and every tenth "
-        "is the one before it with one word changed.",
+        "is the one before it with one word changed. The larger file repeats the smaller in ten "
+        "vocabularies.",
     )
     report.value(
         "Share of those copies removed", count("Removed", large) / (n // 10), at_least=0.99
@@ -166,26 +184,16 @@ def generated(report: Report, folder: Path) -> None:
 def other_records(report: Report, folder: Path) -> None:
     source = corpora.generated(n := report.size(500_000, quick=50_000))
 
-    def texts() -> Iterator[str]:
-        with source.open("rb") as lines:
-            yield from (json.loads(line)["text"] for line in lines)
-
-    def chat(text: str) -> dict:
-        cut = text.index(" ", len(text) // 2)
-        turns = {
-            "system": "You are a helpful assistant.",
-            "user": text[:cut],
-            "assistant": text[cut:],
-        }
-        return {"messages": [{"role": role, "content": own} for role, own in turns.items()]}
-
-    chats, array = (
-        corpora.write_records(folder / "chats.jsonl", map(chat, texts())),
-        folder / "a.json",
-    )
-    with array.open("w") as file:
-        json.dump([{"text": text} for text in texts()], file, indent=2)
-    dedupe(corpora.part_of(chats, 10, folder / "small.jsonl"), folder)  # This compiles.
+    texts = [line[len('{"text": "') : -len('"}')] for line in source.read_text().splitlines()]
+    turns = {"system": "You are a helpful assistant.", "user": "%s", "assistant": "%s"}
+    chat = json.dumps({"messages": [{"role": role, "content": own} for role, own in turns.items()]})
+    chats, array = folder / "chats.jsonl", folder / "array.json"
+    with chats.open("w") as file:
+        cuts = ((text, text.index(" ", len(text) // 2)) for text in texts)
+        file.writelines(chat % (text[:cut], text[cut:]) + "\n" for text, cut in cuts)
+    objects = ",\n".join(f'  {{\n    "text": "{text}"\n  }}' for text in texts)
+    array.write_text(f"[\n{objects}\n]")
+    dedupe(corpora.part_of(chats, 50, folder / "small.jsonl"), folder)  # This compiles.
     plain = dedupe(source, folder)
     for name, path in (("chats", chats), ("one JSON array", array)):
         usage = dedupe(path, folder)

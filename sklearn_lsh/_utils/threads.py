@@ -17,13 +17,18 @@ def in_order(
     tasks: Iterable[Task],
     n_threads: int,
     weigh: Callable[[Task], int] = lambda task: 0,
+    may_abandon: bool = False,
 ) -> Generator[Result, None, None]:
-    """Give the result of each task. Errors come in order too, so the first bad record is named."""
-    if n_threads == 1:
+    """Give the result of each task. Errors come in order too, so the first bad record is named.
+
+    With ``may_abandon``, Ctrl-C does not wait for the running tasks, which must leave no trace.
+    """
+    if n_threads == 1 and not may_abandon:
         yield from map(function, tasks)
         return
     pool, source, held = ThreadPoolExecutor(n_threads), iter(tasks), 0
     pending: deque[tuple[Future[Result], int]] = deque()
+    most, waits = 4 * n_threads if n_threads > 1 else 0, True
     try:
         while True:
             try:
@@ -42,8 +47,11 @@ def in_order(
             pending.append((pool.submit(function, task), weight))
             held += weight
             del task
-            while pending and (held > MOST_BYTES or len(pending) > 4 * n_threads):
+            while pending and (held > MOST_BYTES or len(pending) > most):
                 held -= pending[0][1]
                 yield pending.popleft()[0].result()
+    except KeyboardInterrupt:
+        waits = not may_abandon
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(waits, cancel_futures=True)

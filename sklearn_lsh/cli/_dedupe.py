@@ -16,6 +16,9 @@ from sklearn_lsh.dedup.streaming._identical import find_identical
 from sklearn_lsh.dedup.streaming._output import writing
 from sklearn_lsh.dedup.streaming._progress import no_progress
 from sklearn_lsh.dedup.streaming._settings import Removals, Settings
+from sklearn_lsh.records import _guesses
+from sklearn_lsh.records._columns import DEFAULT_COLUMN
+from sklearn_lsh.records._nested import fold
 from sklearn_lsh.records._source import RecordFile
 
 
@@ -41,7 +44,7 @@ def dedupe(options: argparse.Namespace) -> None:
             removals = _find(corpus, settings, warn)
             names = stack.enter_context(Names(corpus, removals))
             names.read(has_ids, settings if has_texts else None)
-        _warn_of_result(corpus, removals, warn)
+        _warn_of_result(corpus, removals, not options.column, warn)
         keep = np.ones(corpus.n_rows, dtype=bool)
         keep[removals.rows] = False
         with writing(
@@ -74,7 +77,7 @@ def _find(corpus: Corpus, settings: Settings, warn: Warn) -> Removals:
     return find_near_duplicates(corpus, settings)
 
 
-def _warn_of_result(corpus: Corpus, removals: Removals, warn: Warn) -> None:
+def _warn_of_result(corpus: Corpus, removals: Removals, is_guessed: bool, warn: Warn) -> None:
     if removals.doubt:
         warn(removals.doubt)
     if 2 * removals.n_empty > (n_rows := corpus.n_rows - corpus.n_against):
@@ -82,6 +85,10 @@ def _warn_of_result(corpus: Corpus, removals: Removals, warn: Warn) -> None:
             f"{removals.n_empty:,} of {n_rows:,} records have no text, so they are kept and not "
             "compared. Check --column and any --ignore."
         )
+    if is_guessed and 2 * len(removals.rows) > n_rows:
+        for own in (source.selection for source in corpus.inputs):
+            if len(own.names) > 1 and fold(column := str(own.texts[0])) != DEFAULT_COLUMN:
+                warn(_guesses.MOST_REMOVED.format(column=column))
     if corpus.against and not corpus.n_against:
         warn("The files of --against have no records, so nothing can match.")
 

@@ -24,6 +24,8 @@ def run() -> NoReturn:
     """Run the command as a process of its own."""
     tune_process()
     status = main()
+    if status > 128:
+        os._exit(status)  # Python would wait for the threads that are still searching.
     gc.freeze()  # Searching for garbage at the exit would take a third of a second.
     sys.exit(status)
 

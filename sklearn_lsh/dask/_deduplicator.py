@@ -42,10 +42,9 @@ class DaskDeduplicator(DaskEstimator):
     however the rows are partitioned.
 
     Documents and keys are never gathered, and of the rows only a few hundred, to look for chains.
-    One task gathers the verified links, 24 bytes
-    each, and needs about 160 bytes for each while it runs. There is one for each exact copy
-    and at most one for each other similar pair; a large cluster sends only a few for each
-    member.
+    One task gathers the verified links, 24 bytes each, and needs about 160 bytes for each while it
+    runs. There is one for each exact copy and at most one for each other similar pair; a large
+    cluster sends only a few for each member.
 
     Parameters
     ----------

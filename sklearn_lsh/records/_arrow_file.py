@@ -91,7 +91,11 @@ class ArrowFile(RecordFile):
         for part in self._parts(wanted if set(wanted) <= set(names) else None):
             for name, column in zip(part.batch.schema.names, part.batch.columns, strict=True):
                 values[name] += _sample_of(column, _SAMPLED_VALUES - len(values[name]))
-            if part.first >= _SAMPLED_ROWS or all(map(values.get, part.batch.schema.names)):
+            n_read, has_all = (
+                part.first + len(part.batch),
+                all(map(values.get, part.batch.schema.names)),
+            )
+            if n_read > _SAMPLED_ROWS or (has_all and n_read >= _SAMPLED_VALUES):
                 break
         kinds = [f.type.value_type if pa.types.is_dictionary(f.type) else f.type for f in fields]
         plain = [at for at, kind in enumerate(kinds) if str(kind).startswith(_STRINGS)]

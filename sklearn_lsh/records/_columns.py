@@ -99,6 +99,8 @@ def select(sample: Sample, options: ReadOptions) -> Selection:
     for column, own in values.items():
         if any(isinstance(value, str) and _WRITTEN_CHAT.match(value) for value in own[:10]):
             options.doubt(_guesses.CHATS_AS_TEXT, path=sample.file, column=str(column))
+        if _nested(own) and not any(_strings(own)) and any(map(_has_number, own)):
+            options.doubt(_guesses.NUMBERS, path=sample.file, column=str(column))
     nested = _nested(chain.from_iterable(values.values()))
     return Selection(texts, id_column, bool(nested), roles_in(nested), sample.names)
 
@@ -153,6 +155,12 @@ def _strings(values: Iterable[Any]) -> list[str]:
     return [" ".join(chain.from_iterable(strings_by_role(value).values())) for value in values]
 
 
+def _has_number(value: Any) -> bool:
+    if isinstance(value, list | dict):
+        return any(map(_has_number, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, int | float)
+
+
 def _inner(values: Iterable[Any]) -> list[str]:
     return _strings(_nested(values))
 
@@ -169,13 +177,20 @@ def _are_labels(texts: list[str]) -> bool:
     return 0 < 1.5 * len(set(texts)) <= len(texts) and not any(map(_is_prose, texts))
 
 
+def _repeats(values: Sequence[Any]) -> bool:
+    return 1 < len(set(_strings(values))) < 0.7 * len(values)
+
+
 def _likeliest(sample: Sample, id_column: Column | None) -> list[str]:
     """Name the columns to suggest. More of them remove less, unless one is an id."""
     plain, nested = _with_text(sample)
     own = [at for at in sorted(plain + nested) if not id_column or at != id_column.position]
     chats = [at for at in nested if roles_in(sample.values[at])]
     prose = [at for at in own if any(map(_is_prose, _strings(sample.values[at])))]
-    return [sample.names[at] for at in chats or prose or own]
+    # A short value that repeats is no id, and may be all that tells two records apart.
+    is_wanted = {at: at in prose or (at in plain and _repeats(sample.values[at])) for at in own}
+    wanted = [at for at in own if is_wanted[at]] if set(prose) & set(plain) else prose
+    return [sample.names[at] for at in chats or wanted or own]
 
 
 def _missing(sample: Sample, message: str, wanted: str, options: ReadOptions) -> InputError:

@@ -33,7 +33,10 @@ from sklearn_lsh.text._encodings import hides_ascii, is_shift_jis
 #: The layout is told from about this many bytes.
 _SAMPLED_BYTES = 2**17
 #: How R, pandas, Excel and databases write a missing value, without quotes.
-_MISSING = {"NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null", "None", "\\N"}
+_MISSING = {
+    *("NA", "N/A", "n/a", "#NA", "<NA>", "NaN", "nan", "-NaN", "-nan", "NaT", "None"),
+    *("NULL", "null", "\\N", "#N/A", "#VALUE!", "#REF!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"),
+}
 
 
 class Delimited(LineFile):

@@ -20,6 +20,8 @@ from sklearn_lsh.records._saved_dataset import without_notes
 #: The files that lie beside the shards of a data set.
 _COMPANION = re.compile(r".*\.(crc|md5|sha\d+)|dataset_infos?\.json", re.IGNORECASE)
 _NOTICE = re.compile(r"readme|licen[sc]e", re.IGNORECASE)
+#: How Spark, Hadoop and Hive name the files of a table, whatever their format.
+_SHARD = re.compile(r"(part(-[mr])?-\d{5}|\d{6}_\d+)(\.(gz|bz2|xz|zst))?")
 #: What shows that a log, and not the folder, says which rows a table has.
 _LOGS = {
     "_delta_log": "a Delta table",
@@ -104,9 +106,10 @@ def _check_documents(folder: str, files: list[InputFile], options: ReadOptions) 
     if others and (len(others) == len(files) or 2 * len(tables) >= len(files)):
         path, _, other = (tables or others)[0]
         raise options.refusal(_guesses.REFUSE_OTHER_FORMAT, path=path, format=other)
-    if records := [file.path for file in files if file.format != "text"]:
-        if options.columns:
-            raise options.refusal(_guesses.REFUSE_FEW_RECORDS, folder=folder)
+    records = [file.path for file in files if file.format != "text"]
+    if records and options.columns:
+        raise options.refusal(_guesses.REFUSE_FEW_RECORDS, folder=folder)
+    if records := records or [f.path for f in files if _SHARD.fullmatch(os.path.basename(f.path))]:
         options.doubt(_guesses.RECORDS_AS_DOCUMENTS, folder=folder, files=some_of(records))
 
 

@@ -82,10 +82,19 @@ HEADER = (
 # The column (_columns.py)
 #
 # Safe: the column "text". Else the only column of plain text, unless a nested one holds chats or
-# more text. Else the only column that holds any text.
+# more text. Else the only column that holds any text. Only the first records tell, so the result is
+# looked at too.
 LABELS = (
     "{path} is compared by {column!r} alone, which looks like a label: records with the same one "
     "count as duplicates. Name the columns to compare with {option}."
+)
+MOST_REMOVED = (
+    "Most records are duplicates by {column!r}, which was guessed to be their text. Other columns "
+    "may tell them apart; name those to compare with --column."
+)
+NUMBERS = (
+    "The column {column!r} of {path} holds lists or objects of numbers, and only strings in those "
+    "count. Name a single number by its path, or store the values as text."
 )
 OTHER_COLUMN = "{path} has no column {wanted!r}, so {column!r} is read. To choose, give {option}."
 CHATS_AS_TEXT = (

@@ -11,6 +11,8 @@ _BETWEEN = "\x1e\n"
 _ROLES = {"human": "user", "gpt": "assistant", "model": "assistant", "developer": "system"}
 _CONTENTS = ("content", "value", "parts", "text")
 _CALLS = ("tool_calls", "function_call")
+_THOUGHTS = ("reasoning_content", "reasoning", "thinking")
+_ATTACHED = " attachments"
 #: What a sample keeps of each string and of each list or object.
 _SAMPLED_CHARACTERS, _SAMPLED_ENTRIES = 1000, 50
 
@@ -87,16 +89,18 @@ def _collect(value: Any, role: str, found: dict[str, list[str]]) -> None:
         for each in value.values() if isinstance(value, dict) else value:
             if not isinstance(each, int | float):
                 _collect(each, role, found)
+            elif role.endswith(_ATTACHED):  # The numbers in a call are what it says.
+                _collect(json.dumps(each), role, found)
 
 
 def _collect_message(message: Any, found: dict[str, list[str]]) -> None:
-    """Images and calls of tools are a field apart, or a long one would outweigh the words."""
+    """Images, calls of tools and reasoning are a field apart, or they would outweigh the words."""
     if not (role := _role_of(message)):
         return _collect(message, role, found)
     for key, content in message.items():
-        if key in _CALLS:
+        if key in _CALLS or key in _THOUGHTS:
             for call in _listed(content):
-                _collect(_without(call, ("id", "type")), f"{role} attachments", found)
+                _collect(_without(call, ("id", "type", "index")), role + _ATTACHED, found)
         elif key not in _CONTENTS:
             continue
         elif isinstance(content, str):
@@ -105,7 +109,7 @@ def _collect_message(message: Any, found: dict[str, list[str]]) -> None:
             for part in _listed(content):
                 _collect(part.get("text") if isinstance(part, dict) else part, role, found)
                 if isinstance(part, dict):
-                    _collect(_without(part, ("id", "type", "text")), f"{role} attachments", found)
+                    _collect(_without(part, ("id", "type", "text")), role + _ATTACHED, found)
 
 
 def _listed(value: Any) -> list[Any]:

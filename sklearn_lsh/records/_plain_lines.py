@@ -17,7 +17,8 @@ class PlainLines(LineFile):
 
     def scan(self) -> Iterator[Batch]:
         for frame in self.line_frames():
-            if not frame.content.count(b"\n", 0, -1) and frame.content.count(b"\r") > 1:
+            is_one_line = frame.offset == self.start and not frame.content.count(b"\n", 0, -1)
+            if is_one_line and frame.content.count(b"\r") > 1:
                 raise InputError(f"{self.path} ends its lines with a carriage return alone.")
             for part in batch_slices(sizes := frame.spans[:, 1] - frame.spans[:, 0]):
                 parse = partial(self._parse_all, frame, frame.spans[part])

@@ -4,6 +4,8 @@ import json
 import shlex
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from tests.cli.files import LONG, PROMPT, SHORTER, A, B, C, load, openai, save, sharegpt, tree
@@ -76,6 +78,53 @@ def test_a_guessed_column_of_labels_is_loud(dedupe, suffix):
     save(f"in{suffix}", [{"source": "web", "n": n} for n in range(3)])
     assert "looks like a label" in dedupe(f"in{suffix} -q").err
     assert dedupe(f"in{suffix} -q --column source").err == ""
+
+
+@pytest.mark.parametrize("suffix", [".jsonl", ".parquet", ".csv"])
+def test_a_guessed_column_by_which_most_records_go_is_loud(dedupe, suffix):
+    save(f"in{suffix}", [{"source": f"the crawl of day {n % 200}", "n": n} for n in range(500)])
+    assert "'source', which was guessed" in dedupe(f"in{suffix} -q").err
+    assert dedupe(f"in{suffix} -q --column source").err == ""
+
+
+def test_labels_are_noticed_beyond_the_first_row_group(dedupe):
+    table = pa.table({"source": ["web", "news"] * 2 + ["blog"], "n": range(5)})
+    pq.write_table(table, "in.parquet", row_group_size=2)
+    assert "looks like a label" in dedupe("in.parquet -q").err
+
+
+@pytest.mark.parametrize("suffix", [".json", ".parquet", ".csv"])
+def test_the_command_to_copy_names_a_short_answer_too(dedupe, suffix):
+    pairs = [(A, "yes"), (A, "no"), (B, "no"), (A, "yes")]
+    save(f"in{suffix}", [{"id": f"r{n}", "q": q, "a": a} for n, (q, a) in enumerate(pairs)])
+    assert dedupe(f"in{suffix}", status=1).err.endswith(f"in{suffix} --column q --column a\n")
+
+
+@pytest.mark.parametrize("suffix", [".json", ".parquet", ".csv"])
+def test_one_of_several_fields_may_be_blank_without_a_warning(dedupe, suffix):
+    save(f"in{suffix}", [{"task": f"Name {n} rivers", "input": A * (n < 3)} for n in range(30)])
+    assert dedupe(f"in{suffix} -q --column task --column input").err == ""
+
+
+@pytest.mark.parametrize("suffix", [".jsonl", ".parquet"])
+@pytest.mark.parametrize("nest", [lambda n: [n, 1], lambda n: {"start": [n]}])
+def test_nested_numbers_do_not_count_and_that_is_loud(dedupe, suffix, nest):
+    save(f"in{suffix}", [{"q": A, "span": nest(n)} for n in range(3)])
+    assert "only strings in those" in dedupe(f"in{suffix} -q --column q --column span").err
+
+
+@pytest.mark.parametrize("line", ["", "--exact"])
+@pytest.mark.parametrize(
+    "more",
+    [
+        lambda n: {"tool_calls": [{"function": {"name": "add", "arguments": {"x": n}}}]},
+        lambda n: {"content": [{"type": "tool_use", "name": "add", "input": {"x": n}}]},
+        lambda n: {"content": "Yes", "reasoning_content": (B, C)[n]},
+    ],
+)
+def test_numbers_in_calls_and_reasoning_count(dedupe, more, line):
+    chats = [[{"role": "user", "content": A}, {"role": "assistant", **more(n)}] for n in (0, 1, 0)]
+    assert kept(dedupe, [{"messages": chat} for chat in chats], ".jsonl", line) == [0, 1]
 
 
 def test_chats_in_a_string_are_loud(dedupe):

@@ -5,6 +5,7 @@ from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
+from sklearn.feature_extraction.text import CountVectorizer
 
 from sklearn_lsh import ShingleVectorizer
 from sklearn_lsh._utils.blocks import SERIAL
@@ -17,6 +18,7 @@ from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._index import Index
 from sklearn_lsh.metrics import _containment, _sets
 from sklearn_lsh.metrics._registry import get_metric
+from tests.cli.files import load, save
 
 WORDS = [f"word{n}" for n in range(100)]
 
@@ -63,6 +65,34 @@ def test_both_sides_may_repeat(options, n_distinct, work, tmp_path):
     found = [json.loads(line) for line in report.read_text().splitlines()]
     assert [each["similarity"] for each in found] == [1] * 5000
     assert 5000 <= work["pairs"] < 40 * 5000
+
+
+def test_the_best_of_many_passages_is_found_without_listing_them(work, tmp_path):
+    texts = [text.rsplit(" ", n % 3)[0] for n, text in enumerate(forms(9000))]
+    ours, theirs = texts[:1500] + ["something else"] * 20 + texts[-20:], texts[1500:]
+    paths = written(tmp_path / "a.jsonl", ours), written(tmp_path / "b.jsonl", theirs)
+    report = tmp_path / "report.jsonl"
+    main(["dedupe", paths[0], "--against", paths[1], "--contains", "--report", str(report)])
+    assert work["pairs"] < 50 * len(ours)
+
+    found = [json.loads(line) for line in report.read_text().splitlines()]
+    sets = CountVectorizer(ngram_range=(3, 3)).fit_transform(ours + theirs).astype(float).toarray()
+    shares = sets[: len(ours)] @ sets[len(ours) :].T / sets[len(ours) :].sum(axis=1)
+    rows = np.flatnonzero(shares.max(axis=1) >= 0.8)
+    assert [each["removed"]["row"] - 1 for each in found] == rows.tolist()
+    assert [each["matched"]["row"] - 1 for each in found] == shares.argmax(axis=1)[rows].tolist()
+    assert [each["similarity"] for each in found] == pytest.approx(shares.max(axis=1)[rows], 1e-5)
+
+
+@pytest.mark.parametrize("options", ["", "--recall 1", "--linkage greedy"])
+def test_one_text_under_two_labels_is_not_compared_pair_by_pair(options, work, dedupe):
+    records = [
+        {"q": " ".join([*WORDS, f"x{n}"]), "a": "yes" * (n % 2) or "no"} for n in range(5000)
+    ]
+    save("in.jsonl", records)
+    dedupe(f"in.jsonl --column q --column a -o out.jsonl {options}")
+    assert load("out.jsonl") == records[:2]
+    assert work["pairs"] < 100 * 5000
 
 
 def test_a_template_near_the_threshold_is_neither_listed_nor_indexed_over_and_over(work, tmp_path):

@@ -98,7 +98,7 @@ def test_a_bar_inside_a_character_is_no_separator(dedupe, encoding, text, given)
 
 
 @pytest.mark.parametrize("line", ["", "--exact"])
-@pytest.mark.parametrize("missing", ["NA", r"\N", "NULL", "nan", "#N/A"])
+@pytest.mark.parametrize("missing", ["NA", r"\N", "NULL", "nan", "#N/A", "NaT", "#REF!"])
 def test_a_missing_value_is_no_text(dedupe, missing, line):
     content = f"id,text\n1,{missing}\n2,{missing}\n3,{missing}\n" + "".join(
         f"4,{text}\n" for text in (B, C, LONG)

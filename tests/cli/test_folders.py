@@ -104,6 +104,15 @@ def test_documents_that_are_not_read_as_they_should_be_are_loud(dedupe):
     assert "scan.pdf is a PDF" in err
 
 
+@pytest.mark.parametrize("name", ["part-0000{}", "part-r-0000{}", "00000{}_0"])
+def test_the_shards_of_a_table_with_no_suffix_are_loud(dedupe, name):
+    Path("in").mkdir()
+    for number, text in enumerate((A, B)):
+        Path("in", name.format(number)).write_text(f"text\n{text}\n{C}\n")
+    assert "name their files, or their format" in dedupe("in -q").err
+    assert "To remove: 1." in dedupe("in --format csv").out
+
+
 @pytest.mark.parametrize("name", ["test.txt", "test", "test.txt.gz", "folder/test.txt"])
 def test_a_file_with_a_question_on_each_line(dedupe, name):
     save("train.jsonl", records(A, C))

@@ -152,6 +152,22 @@ def test_help_and_mistakes_do_not_wait_for_the_engine(arguments, status, unused)
     assert not imported & {unused, "sklearn", "scipy"}
 
 
+def test_what_sklearn_imports_just_in_case_waits_until_it_is_used():
+    script = """
+import sys
+from sklearn_lsh.cli import _process
+_process.import_sklearn()
+assert "sklearn.base" in sys.modules and "scipy.stats" not in sys.modules
+assert not any(isinstance(module, _process._Deferred) for module in sys.modules.values())
+sys.modules["colorsys"] = deferred = _process._Deferred("colorsys")
+from colorsys import rgb_to_hsv
+assert deferred.rgb_to_hsv is rgb_to_hsv is sys.modules["colorsys"].rgb_to_hsv
+assert sys.modules["colorsys"] is not deferred
+"""
+    folder = Path(sklearn_lsh.__file__).parents[1]
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=folder)
+
+
 @posix
 @pytest.mark.parametrize("given", ["in/a.jsonl", "in --format text"])
 @pytest.mark.parametrize(

@@ -196,7 +196,7 @@ def test_a_far_minority_gets_the_recall_too(metric, recall, built):
     rng, n_far = np.random.default_rng(0), 120
     X = rng.normal(size=(6000, 6)) @ rng.normal(size=(6, 256))
     X[:n_far] = rng.normal(size=(n_far, 256))
-    X = X >= np.sort(X)[:, [-30]] if metric == "jaccard" else X
+    X = np.sort(X)[:, [-30]] <= X if metric == "jaccard" else X
     found = LSHNeighbors(10, metric=metric, recall=recall, random_state=0).fit(X).kneighbors()[0]
     true = np.sort(cdist(X[:1000], X, metric))[:, [10]]
     recalls = (found[:1000] <= true + 1e-9).mean(axis=1)

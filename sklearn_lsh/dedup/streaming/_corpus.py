@@ -99,7 +99,9 @@ class Corpus:
 
         starts = [0, *accumulate(source.size for source in sources)]
         tasks = chain.from_iterable(map(tasks_of, sources, starts))
-        results = in_order(run, tasks, self.n_threads, lambda task: task[2].weight)
+        results = in_order(
+            run, tasks, self.n_threads, lambda task: task[2].weight, may_abandon=True
+        )
         progress = self.progress if label else no_progress
         with progress(label or "", starts[-1], "B") as advance, contextlib.closing(results):
             for source, position, result in results:

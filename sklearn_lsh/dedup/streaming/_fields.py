@@ -5,6 +5,9 @@ Jaccard similarity, so does the union of any of the fields. One search over such
 finds all the candidates, and these are then measured field by field. The union leaves out the
 fields that repeat, such as a system prompt, which would make every record a candidate of every
 other.
+
+A field of very few shingles, such as a label, reaches the threshold only with an equal one. The
+searched shingles are salted with all such fields, so records that differ there are no candidates.
 """
 
 import hashlib
@@ -19,17 +22,19 @@ from scipy import sparse
 
 from sklearn_lsh._utils.blocks import SERIAL, weighted_blocks
 from sklearn_lsh._utils.jit import kernel
+from sklearn_lsh._utils.mixing import mix
 from sklearn_lsh._utils.rows import SparseRows, _gather_runs, count_below, starts_of
 from sklearn_lsh.dedup._connected_components import Links
 from sklearn_lsh.dedup._row_store import Finder, PairSearch, Wanted
 from sklearn_lsh.dedup.streaming._corpus import Corpus
 from sklearn_lsh.dedup.streaming._settings import Settings
 from sklearn_lsh.dedup.streaming._shingling import Shingler
+from sklearn_lsh.metrics._registry import get_metric
 from sklearn_lsh.records._source import Records
 
-#: A tagged column has 62 bits: one that is set if the search leaves its field out, 21 of a hash
-#: of the field's name, and 40 of the shingle.
-_WIDTH, _LEFT_OUT, _SHINGLE_BITS = 2**62, 2**61, 40
+#: A tagged column has 61 bits: one that is set if the search leaves its field out, 20 of a hash
+#: of the field's name, and 40 of the shingle. A salt of 61 bits may be added.
+_WIDTH, _LEFT_OUT, _SHINGLE_BITS = 2**62, 2**60, 40
 #: A field repeats if its shingles occur this often, on average, in so many first records.
 _REPEATS, _SAMPLED_RECORDS = 8, 1000
 #: The entries of the pairs that are measured at a time.
@@ -46,6 +51,7 @@ class RecordShingler:
         self.no_rows = self.shingle.no_rows
         if self.is_tagged:
             self.no_rows = SparseRows(np.zeros(1, np.int64), np.empty(0, np.int64), None, _WIDTH)
+            self._radius = get_metric("jaccard").widen(1 - settings.threshold)
             self._repeating = self._find_repeating(corpus.first_records(_SAMPLED_RECORDS))
 
     def __call__(self, records: Records) -> SparseRows:
@@ -76,10 +82,11 @@ class RecordShingler:
         """Give the part of each set that is hashed and searched. Only an empty set has none."""
         if not self.is_tagged:
             return rows
-        sizes = np.empty(len(rows), dtype=np.int64)
-        _count_searched(rows.starts, rows.columns, sizes)
+        sizes, salts = np.empty((2, len(rows)), dtype=np.int64)
+        _choose_searched(rows.starts, rows.columns, self._radius, sizes, salts)
         starts = starts_of(sizes)
         columns = _gather_runs(rows.columns, rows.starts[:-1], starts, SERIAL)
+        columns += np.repeat(salts, sizes)
         return SparseRows(starts, columns, None, _WIDTH)
 
     def _tagged(self, name: str, rows: SparseRows) -> SparseRows:
@@ -116,12 +123,27 @@ class RecordShingler:
 
 
 @kernel
-def _count_searched(starts: np.ndarray, columns: np.ndarray, sizes: np.ndarray) -> None:
-    """The fields that are left out come last. A row that has no others is searched whole."""
+def _choose_searched(
+    starts: np.ndarray, columns: np.ndarray, radius: float, sizes: np.ndarray, salts: np.ndarray
+) -> None:
+    """Count each row's searched columns, and hash what any row that matches it has too.
+
+    The fields that are left out come last. A row that has no others is searched whole. A set of
+    n shingles is at least 1 / (n + 1) from any other.
+    """
     for row in range(len(sizes)):
         own = columns[starts[row] : starts[row + 1]]
         count = count_below(own, _LEFT_OUT)
         sizes[row] = count if count else len(own)
+        salt = np.uint64(0)
+        while len(own):
+            tag = own[0] | (2**_SHINGLE_BITS - 1)
+            count = count_below(own, tag + 1)
+            salt = mix(salt + np.uint64(tag))
+            for column in own[: count if 1 - count / (count + 1) > radius + 1e-9 else 0]:
+                salt = mix(salt + np.uint64(column))
+            own = own[count:]
+        salts[row] = salt >> np.uint64(3)
 
 
 @kernel

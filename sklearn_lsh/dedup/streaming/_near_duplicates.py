@@ -95,7 +95,7 @@ class _Job:
                 return outcome
 
             found, n_far = [(NO_ROWS, NO_ROWS, NO_ROWS, np.empty(0))], 0.0
-            outcomes = in_order(compare, groups, self.corpus.n_threads, weigh)
+            outcomes = in_order(compare, groups, self.corpus.n_threads, weigh, may_abandon=True)
             bar = self.corpus.progress("Comparing", sum(map(len, groups)), "record")
             with bar as advance, contextlib.closing(outcomes), Watch(advance) as watch:
                 for count, matches in outcomes:
@@ -175,7 +175,13 @@ class _Job:
 
     def _reader(self, sets: RowSpool, places: np.ndarray) -> Callable[[np.ndarray], SparseRows]:
         n_features = self.shingle.no_rows.n_features
-        return lambda rows: SparseRows(*sets.take(places[rows]), None, n_features)
+
+        def read(rows: np.ndarray) -> SparseRows:
+            return SparseRows(*sets.take(places[rows]), None, n_features)
+
+        if (sets.starts[places + 1] - sets.starts[places]).sum() > MOST_BYTES // 4:
+            return read
+        return read(np.arange(len(places))).__getitem__
 
     def _link(
         self, search: PairSearch, nearest: PairSearch, store: RowStore, numbers: np.ndarray
