@@ -110,7 +110,7 @@ def _after_number(content: np.ndarray, at: int, end: int) -> int:
 @inline
 def _after_scalar(content: np.ndarray, at: int, end: int) -> Any:
     """Give the place after a word or a number, or one past the end, and whether it is missing."""
-    word = 0
+    word: Any = 0
     for i in range(min(4, end - at)):
         word |= np.int64(content[at + i]) << 8 * i
     if word in (_NULL, _TRUE):
