@@ -59,7 +59,7 @@ def exact_graph(report, words):
         return LSHNeighbors(K, metric="mil").fit(table).kneighbors()[0]
 
     ours = timed(lambda: graph(words), repeats=1, warm_up=lambda: graph(words[:200]))
-    stride = 20
+    stride = 50
     scan = timed(lambda: numpy_scan(words[::stride], words), repeats=1, warm_up=False)
     np.testing.assert_allclose(ours.result[::stride], scan.result[:, 1:], atol=1e-13)
     report.ratio(

@@ -115,7 +115,8 @@ def _select_by_sorting(pairs: Pairs, values: np.ndarray, k: int, limit: float) -
 def select(pairs: Pairs, values: np.ndarray, request: Request) -> tuple[Pairs, np.ndarray]:
     """Keep and sort the pairs that a request asks for."""
     k, n_queries = request.k or len(values), pairs.n_queries
-    if len(values) <= _MOST_SORTED and may_stand_in([_select], 1e6 + 200 * len(values)):
+    may_sort = not _select.overloads and len(values) <= _MOST_SORTED  # type: ignore[attr-defined]
+    if may_sort and may_stand_in([_select], 1e6 + 200 * len(values)):
         kept = _select_by_sorting(pairs, values, k, request.radius)
         starts = np.searchsorted(pairs.queries[kept], np.arange(n_queries + 1))
         return Pairs(starts, pairs.rows[kept]), values[kept].astype(np.float64)

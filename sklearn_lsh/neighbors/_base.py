@@ -24,12 +24,8 @@ from sklearn_lsh.planning._explanation import explain
 from sklearn_lsh.planning._parameters import SearchParameters
 
 
-class SearchEstimator(Estimator):
-    """Reads the parameters that steer the planner, and shows its plan."""
-
-    metric: Any
-    metric_params: Any
-    random_state: Any
+class HasherHolder(Estimator):
+    """Has a parameter ``hasher``, which may be None."""
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters, those of a given ``hasher`` too.
@@ -46,6 +42,14 @@ class SearchEstimator(Estimator):
         """
         check_nested_parameters(self, params)
         return super().set_params(**params)
+
+
+class SearchEstimator(HasherHolder):
+    """Reads the parameters that steer the planner, and shows its plan."""
+
+    metric: Any
+    metric_params: Any
+    random_state: Any
 
     def _metric(self) -> Metric:
         return get_metric(self.metric, self.metric_params)

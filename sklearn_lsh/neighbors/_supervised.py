@@ -8,10 +8,10 @@ from sklearn.base import MultiOutputMixin
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklearn_lsh._utils.estimator import Estimator, atomic
+from sklearn_lsh._utils.estimator import atomic
 from sklearn_lsh._utils.state import require
-from sklearn_lsh.hashers._adapter import check_nested_parameters
 from sklearn_lsh.metrics._registry import get_metric
+from sklearn_lsh.neighbors._base import HasherHolder
 from sklearn_lsh.neighbors._neighbors import LSHNeighbors
 
 #: The parameters that are passed on to the index.
@@ -36,7 +36,7 @@ class Votes(NamedTuple):
     weights: np.ndarray | None
 
 
-class SupervisedNeighbors(MultiOutputMixin, Estimator, ABC):
+class SupervisedNeighbors(MultiOutputMixin, HasherHolder, ABC):
     """Keeps an ``LSHNeighbors`` as ``_index``, and one target for each of its rows as ``_y``."""
 
     _rebuilt = ("_index", "_y", *_SHOWN)
@@ -125,22 +125,6 @@ class SupervisedNeighbors(MultiOutputMixin, Estimator, ABC):
             The neighbours.
         """
         return self._search().kneighbors(X, n_neighbors, return_distance)
-
-    def set_params(self, **params: Any) -> Self:
-        """Set parameters, those of a given ``hasher`` too.
-
-        Parameters
-        ----------
-        **params
-            The new values, by name.
-
-        Returns
-        -------
-        self : object
-            The estimator.
-        """
-        check_nested_parameters(self, params)
-        return super().set_params(**params)
 
     def _new_index(self) -> LSHNeighbors:
         return LSHNeighbors(**{name: getattr(self, name) for name in _PASSED})

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from sklearn_lsh._utils import cold_start, kernel_cache
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh.cli import _rehearsals
 from sklearn_lsh.cli._main import main
+from sklearn_lsh.index import _answers
 from sklearn_lsh.index._answers import Request, select
 from sklearn_lsh.index.exact._brute_force import BruteForce
 
@@ -72,6 +74,7 @@ def test_numpy_selects_what_the_kernel_does(asked, monkeypatch):
     (starts, rows), kept = select(pairs, values, asked)
     monkeypatch.setattr(cold_start, "is_compiled", lambda kernel: False)
     monkeypatch.setattr(cold_start, "_steps_left", 1e9)
+    monkeypatch.setattr(_answers, "_select", SimpleNamespace(overloads={}))
     found, found_values = select(pairs, values, asked)
     assert cold_start._steps_left < 1e9
     for own, expected in zip((*found, found_values), (starts, rows, kept), strict=True):

@@ -17,7 +17,7 @@ from sklearn_lsh.index._stopping_rule import least_distances
 from sklearn_lsh.metrics._base import Points
 
 #: The scores that are held at a time, and those that are tested at once.
-_HELD, _STRETCH = 2**21, 64
+_HELD, _STRETCH = 2**22, 64
 
 
 class Side(NamedTuple):
