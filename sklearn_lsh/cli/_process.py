@@ -13,7 +13,7 @@ from types import ModuleType
 from typing import Any
 
 #: glibc's M_TRIM_THRESHOLD, M_MMAP_THRESHOLD and M_ARENA_MAX.
-_MALLOC_OPTIONS = {-1: 2**25, -3: 2**24, -8: 1}
+_MALLOC_OPTIONS = {-1: 2**26, -3: 2**25, -8: 1}
 #: Under these limits the libraries cannot be loaded, and some then hang or end the process.
 _LEAST_BYTES = {"RLIMIT_AS": 430 * 10**6, "RLIMIT_DATA": 185 * 10**6, "cgroup": 110 * 10**6}
 _OUT_OF_MEMORY = re.compile("allocate memory|failed to map|cannot map|bad_alloc|start new thread")

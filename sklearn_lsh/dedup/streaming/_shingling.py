@@ -117,9 +117,10 @@ def _long_ones(texts: Any) -> list[int]:
         return [at for at, text in enumerate(texts) if text and len(text) > 2 * _PIECE]
     if texts.nbytes <= 2 * _PIECE:
         return []
-    return [
-        at for at, text in enumerate(texts) if text.is_valid and len(text.as_buffer()) > 2 * _PIECE
-    ]
+    import pyarrow.compute
+
+    sizes = pyarrow.compute.binary_length(texts).to_pylist()
+    return [at for at, size in enumerate(sizes) if size and size > 2 * _PIECE]
 
 
 def _union(sets: list[np.ndarray]) -> np.ndarray:
