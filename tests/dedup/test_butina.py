@@ -26,8 +26,10 @@ def molecules():
     return np.array([own.ToList() for own in prints], dtype=bool), 1 - similar
 
 
+@pytest.mark.parametrize("least_part", [1, 3000])
 @pytest.mark.parametrize("cutoff", [0.35, 0.65])
-def test_the_clusters_and_their_centres_are_rdkits(molecules, cutoff):
+def test_the_clusters_and_their_centres_are_rdkits(molecules, cutoff, least_part, monkeypatch):
+    monkeypatch.setattr("sklearn_lsh.dedup._butina._LEAST_PART", least_part)
     X, distances = molecules
     lower = distances[np.tril_indices(len(X), -1)]
     expected = Butina.ClusterData(lower, len(X), cutoff + 1e-12, isDistData=True, reordering=False)
