@@ -205,11 +205,12 @@ def _command() -> None:
     with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(io.StringIO()):
         few, many, held = (Path(folder, f"{name}.jsonl") for name in ("few", "many", "held"))
         for path, n_texts in ((few, 100), (many, 40_000), (held, 50)):
-            path.write_text("\n".join(json.dumps({"text": text}) for text in _texts(n_texts)))
-        against = ["--against", str(held)]
-        for path, options in itertools.product(
-            (few, many), ([], ["--linkage=greedy"], ["--exact"], against, [*against, "--contains"])
-        ):
+            records = ({"text": text, "title": text[:40]} for text in _texts(n_texts))
+            path.write_text("\n".join(map(json.dumps, records)))
+        against, fields = ["--against", str(held)], ["--column=text", "--column=title"]
+        choices = [[], ["--linkage=greedy"], ["--exact"], against, [*against, "--contains"]]
+        choices += [fields, [*fields, *against], [*fields, "--combine=joined"]]
+        for path, options in itertools.product((few, many), choices):
             if main(["dedupe", str(path), "--quiet", "--jobs=1", *options]):
                 raise ValueError("The command could not be rehearsed.")
 
