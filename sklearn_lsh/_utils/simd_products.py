@@ -7,11 +7,11 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from sklearn_lsh._utils.simd import _INT32, _INT64, _address, _call, _lanewise, _Vector
+from sklearn_lsh._utils.simd import _INT32, _address, _call, _lanewise, _Vector
 
-#: The bytes of each row that :func:`block_products` reads.
+#: The bytes of each row that :func:`add_block` reads.
 BLOCK = 64
-_SUMS = _Vector(types.int32, 8)
+_SUMS = _Vector(types.int32, 16)
 
 
 def _pick(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
@@ -19,48 +19,89 @@ def _pick(builder: Any, left: Any, right: Any, lanes: Any) -> Any:
     return builder.shuffle_vector(left, right, mask)
 
 
-def _pair_products(context: Any, builder: Any, left: Any, right: Any) -> Any:
-    """Multiply lanes and add neighbouring products, in lanes of twice the width."""
+def has_feature(context: Any, name: str) -> bool:
+    """Tell whether the processor that code is being compiled for has an extension."""
+    return f"+{name}" in context.codegen().magic_tuple()[2].split(",")
+
+
+def has_vnni(context: Any) -> bool:
+    """Tell whether it has the 512-bit instruction for sums of four products of bytes."""
+    return has_feature(context, "avx512vnni")
+
+
+def _named(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    """LLVM finds these instructions only in the plainest loops, so they are called by name."""
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    half = vector.type.count // 2
+    return [_pick(builder, vector, vector, range(at, at + half)) for at in (0, half)]
+
+
+def _neighbour_sums(builder: Any, vector: Any) -> Any:
+    lanes = vector.type.count
+    return builder.add(*(_pick(builder, vector, vector, range(at, lanes, 2)) for at in (0, 1)))
+
+
+def pair_products(context: Any, builder: Any, left: Any, right: Any) -> Any:
+    """Multiply lanes and add neighbouring products, in lanes of twice the width, which they fit.
+
+    Bytes on the left must not be negative.
+    """
     bits, lanes = left.type.element.width, left.type.count
     wide = ir.IntType(2 * bits)
-    # LLVM finds these instructions only in the plainest loops, so they are named where they exist.
-    if "+avx2" in context.codegen().magic_tuple()[2].split(","):
-        name = "llvm.x86.avx2.pmadd." + ("ub.sw" if bits == 8 else "wd")
-        kind = ir.FunctionType(ir.VectorType(wide, lanes // 2), [left.type] * 2)
-        function = cgutils.get_or_insert_function(builder.module, kind, name)
-        return builder.call(function, [left, right])
-    both = builder.mul(*(builder.sext(side, ir.VectorType(wide, lanes)) for side in (left, right)))
-    return builder.add(*(_pick(builder, both, both, range(first, lanes, 2)) for first in (0, 1)))
+    if not has_feature(context, "avx2"):
+        sides = (builder.sext(side, ir.VectorType(wide, lanes)) for side in (left, right))
+        return _neighbour_sums(builder, builder.mul(*sides))
+    if bits * lanes > 256:
+        sides = zip(_halves(builder, left), _halves(builder, right), strict=True)
+        low, high = (pair_products(context, builder, *pair) for pair in sides)
+        return _pick(builder, low, high, range(lanes // 2))
+    name = "llvm.x86.avx2.pmadd." + ("ub.sw" if bits == 8 else "wd")
+    return _named(builder, name, ir.VectorType(wide, lanes // 2), left, right)
+
+
+def add_quads(context: Any, builder: Any, sums: Any, unsigned: Any, signed: Any) -> Any:
+    """Add to each of 16 int32 the four products of its bytes: VNNI's ``vpdpbusd``."""
+    if has_vnni(context):
+        sides = (builder.bitcast(side, sums.type) for side in (unsigned, signed))
+        return _named(builder, "llvm.x86.avx512.vpdpbusd.512", sums.type, sums, *sides)
+    shorts, ints = (ir.VectorType(ir.IntType(bits), unsigned.type.count) for bits in (16, 32))
+    each = builder.mul(builder.zext(unsigned, shorts), builder.sext(signed, shorts))
+    pairs = _neighbour_sums(builder, builder.sext(each, ints))
+    return builder.add(sums, _neighbour_sums(builder, pairs))
 
 
 @intrinsic
-def block_products(typer: Any, left: Any, left_at: Any, right: Any, right_at: Any) -> Any:
-    """Give eight int32 whose total is the inner product of a block of each flat array.
+def add_block(typer: Any, sums: Any, left: Any, left_at: Any, right: Any, right_at: Any) -> Any:
+    """Add the inner product of a block of each flat array to the total of some lanes.
 
     The arrays hold int16, or int8 that are from 0 to 127 on the left and within ±64 on the right.
+    Only VNNI uses the upper eight lanes; elsewhere they stay zero and take no register.
     """
-    half = _Vector(left.dtype, BLOCK // 2 * 8 // left.dtype.bitwidth)
+    block = _Vector(left.dtype, BLOCK * 8 // left.dtype.bitwidth)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        def read(kind: Any, place: Any, offset: int) -> Any:
-            start = place[0], builder.add(place[1], _INT64(offset))
-            return builder.load(_address(context, builder, kind, start, half), align=1)
-
-        parts = [
-            _pair_products(context, builder, read(left, args[:2], at), read(right, args[2:], at))
-            for at in (0, half.lanes)
+        sides = [
+            builder.load(_address(context, builder, kind, place, block), align=1)
+            for kind, place in ((left, args[1:3]), (right, args[3:]))
         ]
-        sums = builder.add(*parts)
-        if left.dtype == types.int16:
-            return sums
-        return _pair_products(context, builder, sums, ir.Constant(sums.type, [1] * 16))
+        if left.dtype == types.int8 and has_vnni(context):
+            return add_quads(context, builder, args[0], *sides)
+        added = builder.add(*_halves(builder, pair_products(context, builder, *sides)))
+        if left.dtype == types.int8:
+            added = pair_products(context, builder, added, ir.Constant(added.type, [1] * 16))
+        low = builder.add(_halves(builder, args[0])[0], added)
+        return _pick(builder, low, ir.Constant(low.type, None), range(16))
 
-    return _SUMS(left, types.int64, right, types.int64), emit
+    return _SUMS(_SUMS, left, types.int64, right, types.int64), emit
 
 
 @intrinsic
 def totals(typer: Any, vectors: Any) -> Any:
-    """Sum each of eight vectors of eight int32. Only the last round moves lanes between halves."""
+    """Total each of eight sums of :func:`add_block`. Few rounds move lanes between halves."""
     rounds = [
         ([0, 8, 1, 9, 4, 12, 5, 13], 2),
         ([0, 1, 8, 9, 4, 5, 12, 13], 2),
@@ -68,7 +109,8 @@ def totals(typer: Any, vectors: Any) -> Any:
     ]
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        parts = cgutils.unpack_tuple(builder, args[0])
+        halves = (_halves(builder, part) for part in cgutils.unpack_tuple(builder, args[0]))
+        parts = [builder.add(*both) if has_vnni(context) else both[0] for both in halves]
         for low, shift in rounds:
             high = [lane + shift for lane in low]
             parts = [
@@ -77,7 +119,7 @@ def totals(typer: Any, vectors: Any) -> Any:
             ]
         return parts[0]
 
-    return _SUMS(types.UniTuple(_SUMS, 8)), emit
+    return _Vector(types.int32, 8)(types.UniTuple(_SUMS, 8)), emit
 
 
 @intrinsic

@@ -1,4 +1,4 @@
-"""Vector instructions for quantised codes: table look-ups, conversions and fused products."""
+"""Vector instructions for floats: conversions, fused products and shuffles."""
 
 from typing import Any
 
@@ -8,46 +8,6 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from sklearn_lsh._utils.simd import _INT32, _Vector
-
-
-def _halves(builder: Any, table: Any, indices: Any) -> Any:
-    """Look up lane by lane, a pattern that LLVM turns into SSSE3's pshufb and NEON's tbl."""
-    halves = []
-    for first in (0, 16):
-        half = ir.Constant(table.type, ir.Undefined)
-        for lane in range(16):
-            index = builder.zext(builder.extract_element(indices, _INT32(first + lane)), _INT32)
-            half = builder.insert_element(half, builder.extract_element(table, index), _INT32(lane))
-        halves.append(half)
-    return builder.shuffle_vector(*halves, ir.Constant(ir.VectorType(_INT32, 32), [*range(32)]))
-
-
-@intrinsic
-def look_up(typer: Any, table: Any, indices: Any) -> Any:
-    """Give ``table[indices]`` for a table of 16 bytes and 32 indices below 16."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if "+avx2" not in context.codegen().magic_tuple()[2].split(","):
-            return _halves(builder, *args)
-        lanes, kind = ir.Constant(ir.VectorType(_INT32, 32), [*range(16)] * 2), args[1].type
-        function = cgutils.get_or_insert_function(
-            builder.module, ir.FunctionType(kind, [kind, kind]), "llvm.x86.avx2.pshuf.b"
-        )
-        return builder.call(function, [builder.shuffle_vector(args[0], args[0], lanes), args[1]])
-
-    return indices(table, indices), emit
-
-
-@intrinsic
-def nibbles(typer: Any, vector: Any) -> Any:
-    """Give the low and the high four bits of each byte."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        mask, shift = (ir.Constant(args[0].type, [value] * vector.lanes) for value in (15, 4))
-        parts = builder.and_(args[0], mask), builder.lshr(args[0], shift)
-        return context.make_tuple(builder, signature.return_type, parts)
-
-    return types.UniTuple(vector, 2)(vector), emit
 
 
 @intrinsic

@@ -34,9 +34,9 @@ TABLES = _steps(1.0, enter=20, lookup=60, miss=100, list=5, filter=10)
 CORPUS = _steps(1.0, key=150, fetch=1000, entry=100)
 #: A bit of two sketches, a row that is listed and taken through the rounds, and a cell.
 SKETCHES = _steps(1.0, bit=1 / 250, candidate=120, cell=10)
-#: For each coordinate: to rotate and encode it, to compare it with a centre's, to scan its sign and
-#: to read its 8-bit value. For each row: to index it, to scan it and to refine it.
-RABITQ = _steps(1.0, rotate=2, centre=0.028, sign=0.004, byte=0.1, row=1000, scan=0.3, refine=25)
+#: For each coordinate: to rotate and encode it, to multiply it, and to round it for a cell. For
+#: each row: to index it, to scan it and to list it.
+RABITQ = _steps(1.0, rotate=2, product=0.006, probe=0.2, row=1000, scan=0.3, list=20)
 #: For each row: to pass it by a panel, to put it in one, to rank its leaders, and its fixed work.
 #: For each byte of dense codes, a pair and a pass; for each element of a set, a pass and a panel.
 GRAPH = _steps(

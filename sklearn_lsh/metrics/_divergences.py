@@ -87,13 +87,11 @@ class Divergence(SphericalMetric):
         self, queries: Points, points: Points, pairs: Pairs
     ) -> tuple[np.ndarray, np.ndarray] | None:
         # Most of the work on sparse rows is aligning them, which a bound would only repeat.
-        if not isinstance(points.vectors, DenseRows) or points.vectors.n_features < 16:
+        if not isinstance(points.rows, DenseRows) or points.rows.n_features < 16:
             return None
-        assert queries.vectors is not None
-        lower, upper = map(
-            self._finish, self._bounds.bounds(queries.vectors, points.vectors, pairs)
-        )
         left, right = summaries(queries, points, pairs)
+        sums = self._bounds.bounds(self.directions(queries), points.rows, pairs, right)
+        lower, upper = map(self._finish, sums)
         has_empty = (left[:, SCALE] == 0) | (right[:, SCALE] == 0)
         lower[has_empty], upper[has_empty] = 0.0, np.inf
         return lower, upper

@@ -30,7 +30,7 @@ def scaled(value: float, lift: float, scale: float) -> float:
 def _normalise(
     values: np.ndarray, starts: np.ndarray, roots: bool, summary: np.ndarray, out: np.ndarray
 ) -> None:
-    """Summarise each stretch of ``values``, and write its unit vector."""
+    """Summarise each stretch of ``values``, and write its unit vector unless ``out`` is empty."""
     for row in range(len(summary)):
         own = values[starts[row] : starts[row + 1]]
         lift, total = 1.0, 0.0
@@ -58,19 +58,25 @@ def flat_view(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     return rows.weights, rows.starts
 
 
-def normalise(
-    rows: Rows, space: str, dtype: Any = np.float32, runner: Runner = SERIAL
-) -> tuple[Rows, np.ndarray]:
-    """Give the rows as unit vectors, empty ones as zeros, and their summary."""
-    rows = rows if isinstance(rows, DenseRows) else rows.trimmed()
-    values, starts = flat_view(rows)
-    summary, out = np.empty((len(rows), 2)), np.empty(len(values), dtype=dtype)
+def summarise(rows: Rows, space: str, out: np.ndarray, runner: Runner = SERIAL) -> np.ndarray:
+    """Give the summary of each row. The unit vectors go to ``out``, if that has any room."""
+    (values, starts), summary = flat_view(rows), np.empty((len(rows), 2))
 
     def fill(block: slice) -> None:
         _normalise(values, starts[block.start : block.stop + 1], roots, summary[block], out)
 
     roots = space == HELLINGER
     runner.quiet.for_size(2 * len(values)).map(fill, rows.blocks(2**22))
+    return summary
+
+
+def normalise(
+    rows: Rows, space: str, dtype: Any = np.float32, runner: Runner = SERIAL
+) -> tuple[Rows, np.ndarray]:
+    """Give the rows as unit vectors, empty ones as zeros, and their summary."""
+    rows = rows if isinstance(rows, DenseRows) else rows.trimmed()
+    out = np.empty(rows.values.size if isinstance(rows, DenseRows) else len(rows.columns), dtype)
+    summary = summarise(rows, space, out, runner)
     if isinstance(rows, DenseRows):
         return DenseRows(out.reshape(rows.values.shape)), summary
     return rows.with_values(out), summary

@@ -6,6 +6,7 @@ costs no more while the rows come from memory, so hardly any candidate too many 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from sklearn_lsh._utils.jit import float_kernel
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.metrics._aligned import Aligned, compare
+from sklearn_lsh.metrics._embedding import LIFT, SCALE, scaled
 from sklearn_lsh.metrics._vectors import fetch_next
 
 _DEGREE = 4
@@ -25,16 +27,20 @@ ROUNDING = 2.0**-22
 
 
 @float_kernel
-def _weighted_gaps(aligned: Aligned, weights: np.ndarray, out: np.ndarray) -> None:
+def _weighted_gaps(
+    weights: np.ndarray, aligned: Aligned, summary: np.ndarray, out: np.ndarray
+) -> None:
+    """The left rows are square roots already, and ``summary`` is that of the right ones."""
     w0, w1, w2, w3, w4 = weights[0], weights[1], weights[2], weights[3], weights[4]
     for pair in range(len(out)):
         fetch_next(aligned, pair)
         left = aligned.left[aligned.left_at[pair] :]
         right = aligned.right[aligned.right_at[pair] :]
-        total = np.float32(0)
+        total, lift, scale = np.float32(0), summary[pair, LIFT], summary[pair, SCALE]
         for i in range(aligned.lengths[pair]):
-            gap = np.float32(left[i] - right[i])
-            s = gap / max(np.float32(left[i] + right[i]), _TINY)
+            a, b = np.float32(left[i]), np.sqrt(np.float32(scaled(right[i], lift, scale)))
+            gap = a - b
+            s = gap / max(a + b, _TINY)
             total += gap * gap * (w0 + s * (w1 + s * (w2 + s * (w3 + s * w4))))
         out[pair] = total
 
@@ -65,9 +71,12 @@ class PolynomialBounds(NamedTuple):
             scale * ratios.max() * (1 + _SLACK),
         )
 
-    def bounds(self, queries: Rows, vectors: Rows, pairs: Pairs) -> tuple[np.ndarray, np.ndarray]:
-        """Bound the sum of terms of each pair of non-empty rows."""
-        sums = compare(lambda a, out: _weighted_gaps(a, self.weights, out), queries, vectors, pairs)
+    def bounds(
+        self, queries: Rows, rows: Rows, pairs: Pairs, summary: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Bound the sum of terms of each pair of non-empty rows. ``queries`` are square roots, and
+        ``summary`` has that of each pair's other row."""
+        sums = compare(partial(_weighted_gaps, self.weights), queries, rows, pairs, summary)
         roots, error = np.sqrt(sums), min(sum_error(queries), 1.0)
         lower = np.maximum(roots - 4 * ROUNDING, 0) ** 2 * (self.low * (1 - error))
         return lower, (roots + 4 * ROUNDING) ** 2 * (self.high * (1 + 2 * error))

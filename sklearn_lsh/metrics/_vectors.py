@@ -9,11 +9,19 @@ from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL, Runner
 from sklearn_lsh._utils.jit import float_kernel, inline, template
 from sklearn_lsh._utils.pairs import Pairs
-from sklearn_lsh._utils.rows import Rows
+from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh._utils.validation import VECTORS
 from sklearn_lsh.metrics._aligned import SQUARES, SUM, Aligned, Compared, compare_folded, merge_cost
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.metrics._embedding import COSINE, EUCLIDEAN, LIFT, SCALE, normalise, scaled
+from sklearn_lsh.metrics._embedding import (
+    COSINE,
+    EUCLIDEAN,
+    LIFT,
+    SCALE,
+    normalise,
+    scaled,
+    summarise,
+)
 
 
 @template
@@ -60,7 +68,8 @@ def _squared_gaps(aligned: Aligned, left: np.ndarray, right: np.ndarray, out: np
 class EmbeddedMetric(Metric):
     """A metric whose base distance is Euclidean, between the points that its family names.
 
-    ``Points.vectors`` are the directions of those points, in float32.
+    For sparse rows, ``Points.vectors`` are the directions of those points, in float32. Dense rows
+    have none, since they would be a second copy of the data.
     """
 
     domain = VECTORS
@@ -69,7 +78,13 @@ class EmbeddedMetric(Metric):
     apart: float | None = None
 
     def prepare(self, rows: Rows, runner: Runner = SERIAL) -> Points:
+        if isinstance(rows, DenseRows):
+            return Points(rows, None, summarise(rows, self.family, np.empty(0, np.float32), runner))
         return Points(rows, *normalise(rows, self.family, runner=runner))
+
+    def directions(self, points: Points) -> Rows:
+        """Give the directions, which for dense rows are made now."""
+        return normalise(points.rows, self.family)[0] if points.vectors is None else points.vectors
 
     def lengths(self, points: Points) -> np.ndarray:
         """Give the length of each point. On the unit sphere an empty row counts as 1."""

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from sklearn_lsh._utils.blocks import SERIAL
-from sklearn_lsh._utils.rows import sparsify
+from sklearn_lsh._utils.rows import DenseRows, sparsify
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.index.graph._cells import Carving, _carve, cell_order, nearest_leaders
 from sklearn_lsh.index.graph._descent import _neighbourhoods
@@ -26,7 +26,7 @@ def quantised(dtype):
     X = np.random.default_rng(0).normal(size=(N_ROWS, 150))
     X[:20] = 100 * np.sign(X[:20])
     X[:4] = 100 * np.sign(X[:4, :1])
-    encoder = Quantiser(X, ALL[20:], dtype)
+    encoder = Quantiser(DenseRows(X), "euclidean", ALL[20:], dtype)
     codes = encoder.encode(ALL)[0]._arrays.values.astype(float)
     return encoder, cdist(codes, codes, "sqeuclidean").astype(np.int64)
 
@@ -84,7 +84,7 @@ def test_a_few_rows_get_their_usual_codes_without_the_sets_of_all(metric):
 @pytest.mark.parametrize(("dtype", "tolerance"), [(np.int8, 0.03), (np.int16, 1e-3)])
 def test_gaps_are_in_proportion_to_squared_distances(dtype, tolerance):
     X = 1e6 + np.random.default_rng(0).normal(size=(N_ROWS, 40))
-    entries = joined(Quantiser(X, ALL, dtype)).entries
+    entries = joined(Quantiser(DenseRows(X), "euclidean", ALL, dtype)).entries
     ratios = (entries >> 32) / np.take_along_axis(cdist(X, X, "sqeuclidean"), rows_of(entries), 1)
     assert_allclose(np.quantile(ratios, [0.02, 0.98]), np.median(ratios), rtol=tolerance)
 

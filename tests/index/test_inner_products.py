@@ -49,3 +49,13 @@ def test_many_neighbours_take_little_more_memory_than_the_answer():
         tracemalloc.stop()
     assert peak < 8 * distances.nbytes
     assert_allclose(distances[-3:], np.sort(cdist(X[197:200], X))[:, :5000], rtol=1e-12)
+
+
+def test_single_queries_answer_alike_before_and_after_the_directions_are_kept():
+    X = np.random.default_rng(0).normal(size=(3000, 100))
+    metric = Cosine()
+    search = InnerProductSearch(metric, points := metric.prepare(DenseRows(X)))
+    assert search._vectors is None
+    found = [search.search(points[slice(i, i + 1)], Request(5)).pairs.rows for i in range(30)]
+    assert search._vectors is not None
+    assert_array_equal(found, true_neighbours(cdist(X[:30], X, "cosine"), 5)[1])

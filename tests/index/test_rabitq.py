@@ -1,10 +1,16 @@
+import tracemalloc
+
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist, pdist
+from sklearn.base import clone
 
 from sklearn_lsh import LSHNeighbors, load, save
-from sklearn_lsh.index.rabitq._kmeans import Centres
+from sklearn_lsh._utils.pairs import NO_ROWS
+from sklearn_lsh.index.rabitq._codes import Codes, Group
+from sklearn_lsh.index.rabitq._kmeans import SAFE, Centres
+from sklearn_lsh.index.rabitq._products import QUERY_TOP, products
 from sklearn_lsh.index.rabitq._rotation import rotate
 
 
@@ -16,10 +22,32 @@ def test_the_rotation_keeps_distances_and_spreads_a_coordinate(width):
     assert np.abs(rotated[0]).max() < 2 * 5 / np.sqrt(rotated.shape[1])
 
 
-def test_distances_to_the_centres_are_scipys():
-    rows, centres = np.split(np.random.default_rng(0).random((58, 64), np.float32), [37])
-    found = Centres(centres).squared_distances(rows)
-    assert_allclose(found, cdist(rows, centres, "sqeuclidean"), rtol=1e-5)
+@pytest.mark.parametrize("width", [64, 96, 160, 1536])
+@pytest.mark.parametrize("n_queries", [1, 2, 3, 4])
+@pytest.mark.parametrize("extreme", [None, QUERY_TOP, -QUERY_TOP])
+def test_the_products_are_numpys(width, n_queries, extreme):
+    rng, group = np.random.default_rng(0), Group.make(width, 40)
+    levels = rng.integers(15 if extreme else 0, 16, size=(40, width), dtype=np.uint8)
+    group.values[:] = extreme or rng.integers(-QUERY_TOP, QUERY_TOP + 1, size=group.values.shape)
+    packed, order = levels[:, : width // 2] | levels[:, width // 2 :] << 4, rng.permutation(40)
+    codes = Codes.bundle(packed, np.zeros((40, 3), np.float32), order)
+    products(codes.values, group.values, n_queries, group.products)
+    expected = group.values[:n_queries].astype(int) @ levels[order].T
+    assert_array_equal(group.products[:n_queries, :40], expected)
+
+
+@pytest.mark.parametrize("spread", [1, 1e-4])
+def test_the_nearest_centre_is_scipys_and_no_plane_is_nearer_than_its_bound(spread):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(5, 64))[rng.integers(5, size=1070)] + spread * rng.normal(size=(1070, 64))
+    rows, centres = np.split(X.astype(np.float32), [1000])
+    squares = cdist(rows, centres, "sqeuclidean")
+    cells, margins = Centres(centres).margins(rows, NO_ROWS, SAFE)
+    assert_array_equal(cells, squares.argmin(axis=1))
+    gaps = 2 * cdist(centres, centres)[cells] + 1e-300
+    planes = np.square((squares - squares.min(axis=1, keepdims=True)) / gaps)
+    assert (margins[:, :70] <= planes * 1.001).mean() > 0.9999
+    assert np.median(margins[:, :70] / (planes + 1e-300)) > 0.7
 
 
 def shapes():
@@ -68,3 +96,44 @@ def test_a_column_with_a_few_wide_levels_biases_no_estimate(width, n_levels, gap
     for seed in range(6):
         index = LSHNeighbors(5, metric="euclidean", algorithm="sketch", random_state=seed)
         assert (index.fit(X[:6000]).kneighbors(X[6000:])[0] <= true * (1 + 1e-9)).mean() >= 0.93
+
+
+@pytest.mark.parametrize("recall", [0.8, 0.95, 0.99])
+@pytest.mark.parametrize("share", [0.05, 0.01])
+def test_queries_like_a_minority_without_families_get_the_recall(share, recall):
+    rng, n_alone = np.random.default_rng(0), int(share * 12_000)
+    families = np.repeat(rng.normal(size=((12_000 - n_alone) // 30, 48)), 30, axis=0)
+    families += 0.3 * rng.normal(size=families.shape)
+    X = rng.permutation(np.vstack([families, rng.normal(size=(n_alone, 48))]))
+    queries = rng.normal(size=(400, 48))
+    index = LSHNeighbors(10, metric="cosine", algorithm="sketch", recall=recall, random_state=0)
+    assert index.fit(X).search_stats(queries).fallback == 0
+    true = np.sort(cdist(queries, X, "cosine"))[:, [9]]
+    assert (index.kneighbors(queries)[0] <= true * (1 + 1e-9)).mean() >= recall - 0.03
+
+
+def test_more_pairs_than_one_scan_holds_are_all_found():
+    X = np.random.default_rng(0).normal(size=(2500, 3))
+    index = LSHNeighbors(radius=3.0, metric="euclidean", algorithm="sketch", random_state=0).fit(X)
+    found, true = index.radius_neighbors_graph(X[:1000]).toarray() > 0, cdist(X[:1000], X) <= 3
+    assert true.sum() > 3 * 2**19
+    assert found.sum() > 0.99 * true.sum()
+    assert not (found & ~true).any()
+
+
+@pytest.mark.parametrize("metric", ["cosine", "euclidean", "jensenshannon"])
+def test_an_index_holds_no_second_copy_of_its_rows(metric):
+    rng = np.random.default_rng(0)
+    X = np.exp(rng.normal(size=(30_000, 8)) @ rng.normal(size=(8, 256)) / 4, dtype=np.float32)
+    index = LSHNeighbors(metric=metric, algorithm="sketch", random_state=0)
+    clone(index).fit(X[:3000]).kneighbors(X[:9])
+    tracemalloc.start()
+    try:
+        index.fit(X)
+        peak = tracemalloc.get_traced_memory()[1]
+        index.kneighbors(X[:100], recall=1.0)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert held < 0.4 * X.nbytes
+    assert peak < 0.8 * X.nbytes

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.blocks import SERIAL
+from sklearn_lsh._utils.rows import DenseRows
 from sklearn_lsh.index.graph import _draft as _graph
 from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.index.graph._sample import GraphSample
@@ -186,7 +187,9 @@ def test_a_chosen_method_is_obeyed(parameters, built):
 def test_the_sample_knows_the_true_neighbours_whatever_the_codes(shape, dtype):
     X = vectors(shape)
     index = LSHNeighbors(metric="euclidean").fit(X)._collection.segments[0].index()
-    sample = GraphSample(index, Quantiser(X, SOME, dtype), 6, 0.95, 0, SERIAL)
+    sample = GraphSample(
+        index, Quantiser(DenseRows(X), "euclidean", SOME, dtype), 6, 0.95, 0, SERIAL
+    )
     np.testing.assert_allclose(sample._true, np.sort(cdist(X[sample._rows], X))[:, :6], rtol=1e-9)
 
 

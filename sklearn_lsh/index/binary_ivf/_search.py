@@ -26,6 +26,7 @@ from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._probing import (
     Alphas,
+    Probing,
     Trial,
     calibrate_alphas,
     check_cells,
@@ -91,7 +92,7 @@ class BinaryIVF(ApproximateMethod):
         method = cls(metric, points, plan, cells, Alphas())
         if not plan.k:  # A radius search scans every cell.
             return method
-        return replace(method, alphas=calibrate_alphas(method._trial, homes, plan))
+        return replace(method, alphas=calibrate_alphas(method._trial, homes, plan, runner))
 
     def cache(self) -> dict[str, Any]:
         arrays = {name: getattr(self.cells, name) for name in Cells._fields[:4]}
@@ -147,11 +148,11 @@ class BinaryIVF(ApproximateMethod):
 
         differing = 1 - self._agreement(queries, shortlist.radii)
         given_up = differing >= 0.5
-        alphas: Any = self.alphas.for_k(k, self.plan)
+        visits |= self.alphas.for_k(k, self.plan).cells(planes, n_bits * differing)
         if self.allowed:
-            alphas = np.where(self.thinned[planes.argmin(axis=1)], 1.0, alphas)
-        limits = alphas**2 * n_bits * differing
-        visits = (visits | (planes <= limits[:, None])) & ~given_up[:, None]
+            is_thinned = self.thinned[planes.argmin(axis=1), None]
+            visits |= is_thinned & Probing().cells(planes, n_bits * differing)
+        visits &= ~given_up[:, None]
         shortlist.steps[:] += self._steps(visits)
         done, most = 0, most_candidates(n_rows, k)
         for found, bits in self.cells.scan(words, visits, n_rows + 1, allowed()):
@@ -177,16 +178,19 @@ class BinaryIVF(ApproximateMethod):
         scanned = (visits * sizes_of(self.cells.starts)).sum(axis=1) + visits.shape[1]
         return scanned * self.coder.n_hashes * SKETCHES.bit + visits.shape[1] * SKETCHES.cell
 
-    def _trial(self, rows: np.ndarray, k: int, hide_cell: bool) -> Trial:
+    def _trial(self, rows: np.ndarray, k: int, is_thorough: bool, hide_cell: bool) -> Trial:
         """Between bits, the squared Euclidean distance is the Hamming distance."""
         queries = self.points[rows]
         words = self._sketches(queries)
         planes = margins(self.cells.to_centres(words), self._inverses, hide_cell)
-        groups = (pairs for pairs, _ in self.cells.scan(words, planes < np.inf, 8 * k))
+        visits = planes < np.inf if is_thorough else planes <= 0
+        groups = (
+            pairs for pairs, _ in self.cells.scan(words, visits, (8 if is_thorough else 1) * k)
+        )
         pairs, distances, _ = self.verify_all(queries, groups, Request(k))
         squares = np.empty(len(distances))
         for rank in range(pairs.sizes.max()):
             own = np.flatnonzero(pairs.sizes > rank)
             at = pairs.starts[own] + rank
             squares[at] = 1 - self._agreement(queries[own], distances[at])
-        return Trial(pairs, self.coder.n_hashes * squares, planes)
+        return Trial(pairs, self.coder.n_hashes * squares, lambda: planes)

@@ -39,9 +39,9 @@ class Frame(NamedTuple):
 
     def place(self, metric: EmbeddedMetric, points: Points) -> tuple[DenseRows, np.ndarray]:
         """Give the points' directions and lengths."""
-        assert points.vectors is not None and points.summary is not None
+        assert points.summary is not None
         if self.centre is None:
-            return points.vectors.to_dense(), metric.lengths(points)
+            return metric.directions(points).to_dense(), metric.lengths(points)
         vectors, lengths = np.empty((len(points), len(self.centre)), self.dtype), []
         for block in points.rows.blocks(2**20):
             moved = np.empty((block.stop - block.start, len(self.centre) + 1))

@@ -191,6 +191,9 @@ _HELD, _TILE = 2**23, 2**15
 _FEW_SHARED = 8
 #: So many fitted rows try whether float32 can tell their neighbours apart, among at least so many.
 _N_TRIALS, _WORTH_TRYING = 8, 512
+#: The directions of dense rows are made for each batch, so many values at a time. That takes as
+#: long as some 30 queries, so after many batches of fewer queries they are kept.
+_MADE_VALUES, _SMALL_BATCH, _MOST_SMALL_BATCHES = 2**17, 64, 16
 
 
 class InnerProductSearch(ExactMethod):
@@ -219,11 +222,10 @@ class InnerProductSearch(ExactMethod):
 
     def __init__(self, metric: EmbeddedMetric, points: Points) -> None:
         super().__init__(metric, points)
-        assert points.vectors is not None
         self._vectors, self._lengths = points.vectors, metric.lengths(points)
         self._empty, self._frame = _empty(points), Frame()
-        self._tiles = [slice(0, len(points))]
-        self._unsigned = _is_unsigned(metric, self._vectors)
+        self._tiles, self._n_small_batches = [slice(0, len(points))], 0
+        self._unsigned = _is_unsigned(metric, points.rows)
         if isinstance(self._vectors, SparseRows):
             self._postings = invert(self._vectors, np.arange(len(points)))
             return
@@ -256,8 +258,7 @@ class InnerProductSearch(ExactMethod):
         is_sparse, k = isinstance(self._vectors, SparseRows), request.k
         if not (k and is_sparse and self.metric.apart is not None):
             return self._search_all(queries, request)
-        assert queries.vectors is not None
-        vectors, most = queries.vectors.to_sparse(), _FEW_SHARED * (k + 8)
+        vectors, most = self.metric.directions(queries).to_sparse(), _FEW_SHARED * (k + 8)
         given = vectors.starts, vectors.columns, self._postings, most, self.allowed.collector(k)
         fill = partial(_list_sharing, *given, np.zeros(len(self.points), dtype=bool))
         answers = self.verify_all(queries, buffered(fill, len(queries), most + k), request)
@@ -269,15 +270,18 @@ class InnerProductSearch(ExactMethod):
         )
 
     def _search_all(self, queries: Points, request: Request) -> Answers:
+        self._n_small_batches += len(queries) < _SMALL_BATCH
+        if self._vectors is None and self._n_small_batches > _MOST_SMALL_BATCHES:
+            self._vectors = self.metric.directions(self.points)
         most = min(_HELD / self._tiles[0].stop, BUFFER / max(request.k, 1))
         blocks = even_blocks(len(queries), most)
         return Answers.stack([self._search_block(queries[block], request) for block in blocks])
 
     def _search_block(self, queries: Points, request: Request) -> Answers:
-        assert queries.vectors is not None
-        vectors, lengths = queries.vectors, self.metric.lengths(queries)
-        margin = sum_error(vectors) + ROUNDING
-        if self._frame.centre is not None:
+        if self._frame.centre is None:
+            vectors, lengths = self.metric.directions(queries), self.metric.lengths(queries)
+            margin = sum_error(vectors) + ROUNDING
+        else:
             vectors, lengths = self._frame.place(self.metric, queries)
             margin = self._frame.margin(vectors)
         # Rows that share no column tie, so the first k of them are all that can matter.
@@ -305,19 +309,28 @@ class InnerProductSearch(ExactMethod):
 
     def _scan_cost(self, tile: slice) -> float:
         per_term = PRODUCTS.blas * np.dtype(self._frame.dtype).itemsize / 4
-        return (tile.stop - tile.start) * (per_term * self._vectors.n_features + PRODUCTS.rank)
+        return (tile.stop - tile.start) * (per_term * self.points.rows.n_features + PRODUCTS.rank)
 
     def _products(self, queries: Points, vectors: Rows, tile: slice) -> tuple[np.ndarray, float]:
         """Give the products with a tile of rows, and the steps to take and rank one query's."""
-        if isinstance(self._vectors, DenseRows):
-            products = vectors.to_dense().values @ self._vectors.values[tile].T
-            steps = self._scan_cost(tile)
+        if isinstance(self.points.rows, DenseRows):
+            products, steps = self._dense_products(vectors.to_dense(), tile), self._scan_cost(tile)
         else:
             products, n_read = sparse_products(vectors.to_sparse(), self._postings, tile.stop)
             steps = PRODUCTS.posting * n_read / len(vectors) + PRODUCTS.rank * tile.stop
         if (empty := _empty(queries)).any():
             products[np.ix_(empty, self._empty[tile])] = 1
         return products, steps
+
+    def _dense_products(self, vectors: DenseRows, tile: slice) -> np.ndarray:
+        if self._vectors is not None:
+            return vectors.values @ self._vectors.to_dense().values[tile].T
+        points = self.points[tile]
+        products = np.empty((len(vectors), len(points)), np.float32)
+        for block in even_blocks(len(points), max(_MADE_VALUES / vectors.n_features, 512)):
+            made = self.metric.directions(points[block]).to_dense().values
+            np.matmul(vectors.values, made.T, out=products[:, block])
+        return products
 
     def _verify(
         self, queries: Points, found: Iterator[Pairs], first_row: int, request: Request

@@ -25,7 +25,6 @@ from sklearn_lsh.index.graph._lists import MAX_ROWS, STEP
 from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.index.graph._sample import GraphSample, is_only_bounded, sample_size
 from sklearn_lsh.metrics._base import Metric, OverlapMetric, Points
-from sklearn_lsh.metrics._embedding import EUCLIDEAN
 from sklearn_lsh.metrics._vectors import EmbeddedMetric
 
 if TYPE_CHECKING:
@@ -137,9 +136,8 @@ def _encoder(index: "Index", probes: np.ndarray) -> Encoder:
     metric, points = index.metric, index.points
     if isinstance(metric, OverlapMetric):
         return SetFolder(metric, points.rows)
-    embedded = points.rows if metric.family == EUCLIDEAN else points.vectors
-    assert isinstance(embedded, DenseRows)
-    return Quantiser(embedded.values, probes, np.int8)
+    assert isinstance(metric, EmbeddedMetric)
+    return Quantiser(points.rows, metric.family, probes, np.int8)
 
 
 def _list_length(index: "Index", k: int) -> int:

@@ -10,8 +10,8 @@ import numpy as np
 from sklearn_lsh._utils import simd
 from sklearn_lsh._utils.blocks import SERIAL, Runner, even_blocks
 from sklearn_lsh._utils.jit import float_kernel, inline, kernel
-from sklearn_lsh._utils.rows import aligned_zeros, frozen
-from sklearn_lsh._utils.simd_products import BLOCK, block_products, totals
+from sklearn_lsh._utils.rows import Rows, aligned_zeros
+from sklearn_lsh._utils.simd_products import BLOCK, add_block, totals
 from sklearn_lsh.index._costs import GRAPH
 from sklearn_lsh.index.graph._join import (
     BATCH,
@@ -25,6 +25,7 @@ from sklearn_lsh.index.graph._join import (
     rank_leaders,
 )
 from sklearn_lsh.index.graph._lists import Lists
+from sklearn_lsh.metrics._embedding import embed
 
 #: For each type of code, its largest value and the offset that it is stored with.
 _RANGES = {np.int8: (63.0, 64), np.int16: (32767.0, 0)}
@@ -75,21 +76,21 @@ def _products(
     values: np.ndarray, rows: np.ndarray, panel: np.ndarray, n: int, step: int, out: np.ndarray
 ) -> None:
     """Multiply a batch with the first ``n`` rows of the panel, two by four in registers."""
-    width, zero = panel.shape[1], simd.splat(0, simd.load(out, 0, 8))
+    width, zero = panel.shape[1], simd.splat(0, simd.load(out, 0, 16))
     for lane in range(0, n, 4):
         for i in range(0, len(rows), 2):
             upper, lower = rows[i] * width, rows[min(i + 1, len(rows) - 1)] * width
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
             at = lane * width
             while at < (lane + 1) * width:
-                a0 += block_products(values, upper, panel, at)
-                b0 += block_products(values, lower, panel, at)
-                a1 += block_products(values, upper, panel, at + width)
-                b1 += block_products(values, lower, panel, at + width)
-                a2 += block_products(values, upper, panel, at + 2 * width)
-                b2 += block_products(values, lower, panel, at + 2 * width)
-                a3 += block_products(values, upper, panel, at + 3 * width)
-                b3 += block_products(values, lower, panel, at + 3 * width)
+                a0 = add_block(a0, values, upper, panel, at)
+                b0 = add_block(b0, values, lower, panel, at)
+                a1 = add_block(a1, values, upper, panel, at + width)
+                b1 = add_block(b1, values, lower, panel, at + width)
+                a2 = add_block(a2, values, upper, panel, at + 2 * width)
+                b2 = add_block(b2, values, lower, panel, at + 2 * width)
+                a3 = add_block(a3, values, upper, panel, at + 3 * width)
+                b3 = add_block(b3, values, lower, panel, at + 3 * width)
                 upper, lower, at = upper + step, lower + step, at + step
             # The last row of `out` is spare, and serves to split the vector.
             simd.store(out, BATCH * PANEL, totals((a0, a1, a2, a3, b0, b1, b2, b3)))
@@ -122,16 +123,15 @@ def _rank(
 @float_kernel
 def _quantise(
     values: np.ndarray,
-    rows: np.ndarray,
     centre: np.ndarray,
     scale: float,
     largest: float,
     codes: _Arrays,
     is_shrunk: np.ndarray,
 ) -> None:
-    """Round the chosen rows, moving one that is too long towards the centre."""
-    for i in range(len(rows)):
-        row, out, squares = values[rows[i]], codes.values[i], 0.0
+    """Round rows, moving one that is too long towards the centre."""
+    for i in range(len(values)):
+        row, out, squares = values[i], codes.values[i], 0.0
         for at in range(len(row)):
             offset = min(max((row[at] - centre[at]) * scale, -1e100), 1e100)
             squares += offset * offset
@@ -182,24 +182,28 @@ def _zeros(n_rows: int, width: int, dtype: Any) -> np.ndarray:
 class Quantiser(Encoder):
     """Turns the rows of a matrix into codes, by a centre and a scale that suit a sample of them."""
 
-    def __init__(self, values: np.ndarray, sample: np.ndarray, dtype: Any) -> None:
-        self._values, self._sample, self._dtype = frozen(values), sample, dtype
-        self._centre = np.quantile(values[sample[::8]], 0.5, axis=0, method="lower").astype(float)
+    def __init__(self, rows: Rows, space: str, sample: np.ndarray, dtype: Any) -> None:
+        self._rows, self._space, self._sample, self._dtype = rows, space, sample, dtype
+        values = self._points(sample)
+        self._centre = np.quantile(values[::8], 0.5, axis=0, method="lower").astype(float)
         with np.errstate(all="ignore"):
-            offsets = np.abs(values[sample] - self._centre)
+            offsets = np.abs(values - self._centre)
             peak = np.quantile(offsets.max(axis=1), _USUAL, method="lower")
             lengths = np.linalg.norm(offsets / peak, axis=1)
             levels = _LONGEST / _HEADROOM / np.quantile(lengths, _USUAL, method="lower")
             scale = np.minimum(levels, _RANGES[dtype][0]) / peak
         self._scale = float(scale) if 0 < scale < np.inf else 1.0
 
+    def _points(self, rows: np.ndarray) -> np.ndarray:
+        return embed(self._rows[rows], self._space, np.float32).to_dense().values
+
     def suited_to(self, rows: np.ndarray, others: np.ndarray) -> Self:
         with np.errstate(all="ignore"):
-            offsets = (self._values[rows] - self._values[others].astype(float)) * self._scale
+            offsets = (self._points(rows) - self._points(others).astype(float)) * self._scale
             is_coarse = np.square(offsets).sum(axis=1) < _FINE + 4 * offsets.shape[1]
-        if self._values.shape[1] > BLOCK // 2 and is_coarse.sum() <= _MOST_COARSE * len(rows):
+        if self._rows.n_features > BLOCK // 2 and is_coarse.sum() <= _MOST_COARSE * len(rows):
             return self
-        return type(self)(self._values, self._sample, np.int16)
+        return type(self)(self._rows, self._space, self._sample, np.int16)
 
     def largest_gaps(self, distances: np.ndarray) -> np.ndarray:
         """Bound the gaps of rows so far apart, with a wide margin for the noise of rounding.
@@ -207,11 +211,11 @@ class Quantiser(Encoder):
         Clipping and shrinking only bring rows closer.
         """
         with np.errstate(over="ignore"):
-            return np.square(self._scale * distances + 4) + self._values.shape[1] / 3
+            return np.square(self._scale * distances + 4) + self._rows.n_features / 3
 
     def encode(self, rows: np.ndarray, runner: Runner = SERIAL) -> tuple[Codes, np.ndarray]:
         """Give the codes of some rows, and mark the outliers that their codes misplace."""
-        n_features, step = self._values.shape[1], BLOCK // np.dtype(self._dtype).itemsize
+        n_features, step = self._rows.n_features, BLOCK // np.dtype(self._dtype).itemsize
         values = _zeros(len(rows), n_features + -n_features % step, self._dtype)
         largest, offset = _RANGES[self._dtype]
         arrays = _Arrays(values, np.empty((len(rows), 2), np.int32), offset, step)
@@ -220,7 +224,7 @@ class Quantiser(Encoder):
         def fill(block: slice) -> None:
             values[block] = offset
             codes = arrays._replace(values=values[block], norms=arrays.norms[block])
-            _quantise(self._values, rows[block], *rule, codes, is_shrunk[block])
+            _quantise(self._points(rows[block]), *rule, codes, is_shrunk[block])
 
-        runner.map(fill, even_blocks(len(rows), 2**20 / n_features))
+        runner.map(fill, even_blocks(len(rows), 2**17 / n_features))
         return QuantisedRows(arrays), is_shrunk
