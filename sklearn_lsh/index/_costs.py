@@ -36,7 +36,7 @@ CORPUS = _steps(1.0, key=150, fetch=1000, entry=100)
 SKETCHES = _steps(1.0, bit=1 / 250, candidate=120, cell=10)
 #: For each coordinate: to rotate and encode it, to multiply it, and to round it for a cell. For
 #: each row: to index it, to scan it and to list it.
-RABITQ = _steps(1.0, rotate=2, product=0.006, probe=0.2, row=1000, scan=0.3, list=20)
+RABITQ = _steps(1.0, rotate=2, product=0.009, probe=0.2, row=1000, scan=0.3, list=20)
 #: For each row: to pass it by a panel, to put it in one, to rank its leaders, and its fixed work.
 #: For each byte of dense codes, a pair and a pass; for each element of a set, a pass and a panel.
 GRAPH = _steps(

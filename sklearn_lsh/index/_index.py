@@ -186,6 +186,11 @@ class Index(Searchable):
         """The same rows, searched exactly."""
         return Index(self.exact)
 
+    def hasty(self) -> "Index | None":
+        """The same rows, searched sooner and with no promise of recall, if the method can."""
+        method = self.method.hasty() if self.method else None
+        return Index(self.exact, method) if method else None
+
     def among(self, allowed: Allowed) -> "Index":
         """Search only some rows, which keep their numbers."""
         method = self.method.among(allowed) if self.method and self.method.filters else None

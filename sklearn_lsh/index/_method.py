@@ -164,6 +164,10 @@ class ApproximateMethod(SearchMethod):
         """Answer a single query by a short cut that counts no effort, or else give None."""
         return None
 
+    def hasty(self) -> Self | None:
+        """Give the same method with far less work and a lower recall, if it has such a form."""
+        return None
+
     def falls_short(self, queries: Points, answers: Answers, k: int) -> np.ndarray:
         """Mark the queries whose k nearest rows are left to the exact search after all."""
         return answers.pairs.sizes < k

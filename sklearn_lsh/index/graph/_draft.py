@@ -5,6 +5,7 @@ the graph serves badly are left to the index, so work that falls short is not wa
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,7 @@ from sklearn_lsh.index._answers import EXACT, STEPS, Answers, Request, verify
 from sklearn_lsh.index._costs import GRAPH, pair_steps
 from sklearn_lsh.index._method import Draft
 from sklearn_lsh.index.graph._cells import Carving, nearest_leaders
-from sklearn_lsh.index.graph._far_rows import underserved
+from sklearn_lsh.index.graph._far_rows import serve_far_rows
 from sklearn_lsh.index.graph._folded_sets import SetFolder
 from sklearn_lsh.index.graph._graph import TURNS, Graph
 from sklearn_lsh.index.graph._join import Codes, Encoder
@@ -234,15 +235,16 @@ def _answers(
     size = min(2**15 / count, 2**18 / (index.points.rows.mean_size + 1))
     runner.map(measure, even_blocks(n_rows, size), "Measuring")
 
-    def ask(own: np.ndarray, runner: Runner = runner.quiet) -> Answers:
-        return index.search(index.points[own], request, runner)
+    def search(index: "Index", own: np.ndarray) -> Answers:
+        return index.search(index.points[own], request, runner.quiet)
 
-    def hand_over(left: np.ndarray) -> None:
-        for block in even_blocks(len(left), 2**14):
-            keep(left[block], ask(left[block], runner))
-
-    hand_over(np.flatnonzero(is_left))
-    far = underserved(distances, lambda own: ask(own).distances.reshape(-1, k), recall)
-    hand_over(far[~is_left[far]])
+    left = np.flatnonzero(is_left)
+    for block in even_blocks(len(left), 2**14):
+        keep(left[block], index.search(index.points[left[block]], request, runner))
     effort[:, STEPS] += graph.steps / n_rows
-    return Answers(Pairs(np.arange(n_rows + 1) * k, rows.ravel()), distances.ravel(), effort)
+    answers = Answers(Pairs(np.arange(n_rows + 1) * k, rows.ravel()), distances.ravel(), effort)
+    hasty = index.hasty()
+    serve_far_rows(
+        answers, recall, partial(search, index), partial(search, hasty) if hasty else None, is_left
+    )
+    return answers

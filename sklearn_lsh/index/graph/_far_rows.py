@@ -1,8 +1,9 @@
 """The recall of the rows whose neighbours are farthest.
 
 A graph that is right on average misses most among those rows, which are the ones that outlier
-detection and rare classes care about. They are checked in strata of their k-th distance, and a
-stratum that falls short is handed to the index.
+detection and rare classes care about. They are checked in strata of their k-th distance, and where
+one falls short the index searches for its rows too. The two miss different neighbours, so a hasty
+search is mostly enough.
 """
 
 from collections.abc import Callable
@@ -10,29 +11,47 @@ from itertools import pairwise
 
 import numpy as np
 
+from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
+from sklearn_lsh.index._answers import Answers, Request, merge
+from sklearn_lsh.index._stopping_rule import are_new
 
-#: The edges of the strata, as shares of the rows from the farthest on. They reach past a tenth
-#: since the k-th distance that a graph has found only roughly follows the true one.
-_EDGES = (0, 0.005, 0.015, 0.03, 0.05, 0.08, 0.12)
-#: The rows that are tried in each, and how far short of the recall they may be.
-_N_TRIED, _LEEWAY = 96, 0.015
+#: The edges of the strata, as shares of the rows from the farthest on.
+_EDGES = (0, 0.01, 0.03, 0.06, 0.11)
+#: The share of the rows that is checked so, and how far short of the recall they may be.
+FAR_SHARE, LEEWAY = _EDGES[-1], 0.01
+_N_TRIED = 128
+
+#: Gives the index's answers for some rows.
+Search = Callable[[np.ndarray], Answers]
 
 
-def underserved(
-    distances: np.ndarray, search: Callable[[np.ndarray], np.ndarray], recall: float
-) -> np.ndarray:
-    """List the rows of the strata in which ``search`` finds too much that the graph has missed.
+def serve_far_rows(
+    graph: Answers, recall: float, search: Search, hasty: Search | None, is_done: np.ndarray
+) -> None:
+    """Improve, in place, the strata that miss too much. The index has searched for ``is_done``."""
+    n_rows = graph.pairs.n_queries
+    rows, distances = graph.pairs.rows.reshape(n_rows, -1), graph.distances.reshape(n_rows, -1)
+    request, order = Request(rows.shape[1]), np.argsort(-distances[:, -1], kind="stable")
 
-    ``distances`` has each row's sorted ones in the graph, and ``search`` gives those of some rows.
-    """
-    order, strata = np.argsort(-distances[:, -1], kind="stable"), []
+    def joined(own: np.ndarray, ask: Search) -> Answers:
+        known, found = graph.take(own), ask(own)
+        return merge([known, found.where(are_new(found.pairs, known.pairs, n_rows))], request)
+
+    def is_enough(found: np.ndarray, best: Answers) -> bool:
+        kth = best.distances.reshape(len(best.effort), -1)[:, -1:]
+        recalls = (found.reshape(len(kth), -1)[:, 1:] <= kth * (1 + 1e-12)).mean(axis=1)
+        return bool(recalls.mean() - recalls.std() / np.sqrt(len(kth)) >= recall - LEEWAY)
+
     for low, high in pairwise(_EDGES):
-        rows = np.sort(order[int(low * len(order)) : int(high * len(order))])
-        tried = rows[choose_rows(0, "far rows", len(rows), _N_TRIED)]
-        found = distances[tried, 1:]
-        kth = np.minimum(search(tried)[:, -1], found[:, -1])
-        recalls = (found <= kth[:, None] * (1 + 1e-12)).mean(axis=1)
-        if recalls.mean() - recalls.std() / np.sqrt(len(tried)) < recall - _LEEWAY:
-            strata.append(rows)
-    return np.sort(np.concatenate([order[:0], *strata]))
+        stratum = np.sort(order[int(low * n_rows) : int(high * n_rows)])
+        if not len(stratum := stratum[~is_done[stratum]]):
+            continue
+        tried = stratum[choose_rows(0, "far rows", len(stratum), _N_TRIED)]
+        if is_enough(distances[tried], best := joined(tried, search)):
+            continue
+        ask = hasty if hasty and is_enough(joined(tried, hasty).distances, best) else search
+        for block in even_blocks(len(stratum), 2**14):
+            found = joined(own := stratum[block], ask)
+            rows[own] = found.pairs.rows.reshape(len(own), -1)
+            distances[own], graph.effort[own] = found.distances.reshape(len(own), -1), found.effort

@@ -203,6 +203,12 @@ class IVFRaBitQ(ApproximateMethod):
         thinned = thinned_cells(cells.rows, cells.starts)
         return self.with_attributes(allowed=allowed, cells=cells, thinned=thinned)
 
+    def hasty(self) -> Self:
+        planned, fewer, usual, far, *edges = self.alphas
+        return replace(
+            self, alphas=Alphas(0.8 * planned, 0.8 * fewer, 0.6 * usual, 0.6 * far, *edges)
+        )
+
     def serves(self, queries: Points, request: Request) -> np.ndarray:
         return np.full(len(queries), is_few(request.k, len(self.points)))
 
