@@ -56,8 +56,8 @@ def pair_products(context: Any, builder: Any, left: Any, right: Any) -> Any:
         sides = (builder.sext(side, ir.VectorType(wide, lanes)) for side in (left, right))
         return _neighbour_sums(builder, builder.mul(*sides))
     if bits * lanes > 256:
-        sides = zip(_halves(builder, left), _halves(builder, right), strict=True)
-        low, high = (pair_products(context, builder, *pair) for pair in sides)
+        halves = zip(_halves(builder, left), _halves(builder, right), strict=True)
+        low, high = (pair_products(context, builder, *pair) for pair in halves)
         return _pick(builder, low, high, range(lanes // 2))
     name = "llvm.x86.avx2.pmadd." + ("ub.sw" if bits == 8 else "wd")
     return _named(builder, name, ir.VectorType(wide, lanes // 2), left, right)

@@ -141,6 +141,11 @@ class ApproximateMethod(SearchMethod):
         raise NotImplementedError
 
     @classmethod
+    def accepts(cls, metric: Metric) -> bool:
+        """Tell whether it can serve a metric. For a hashed method, the hasher decides that."""
+        return True
+
+    @classmethod
     def follows(cls, plan: Plan) -> bool:
         """Tell whether a plan, which may be a stored one, is for this method."""
         return plan.algorithm == cls.algorithm

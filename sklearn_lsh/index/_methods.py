@@ -16,7 +16,7 @@ from sklearn_lsh.index.exact.max_score._search import MaxScoreSearch
 from sklearn_lsh.index.exact.set_overlap._search import SetOverlapSearch
 from sklearn_lsh.index.graph._draft import WholeGraph
 from sklearn_lsh.index.norm_ranging._search import NormRanging
-from sklearn_lsh.index.rabitq._search import IVFRaBitQ
+from sklearn_lsh.index.rabitq._search import IVFRaBitQ, LiftedRaBitQ
 from sklearn_lsh.index.tables._search import LSHTables
 from sklearn_lsh.metrics._base import Metric, Points
 
@@ -38,6 +38,7 @@ EXACT: list[type[ExactMethod]] = [
 APPROXIMATE: list[type[ApproximateMethod]] = [
     LSHTables,
     IVFRaBitQ,
+    LiftedRaBitQ,
     NormRanging,
     BinaryIVF,
 ]

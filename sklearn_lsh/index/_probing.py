@@ -179,7 +179,7 @@ def calibrate_alphas(
     alphas = np.sqrt([planned, fewer, usual, for_far]).tolist()
     if not all(alphas) or plan.k > k + 1:
         return Alphas(*alphas[:2])
-    return Alphas(*alphas, edge, max(float(np.quantile(far.kth, _FAMILIAR)), edge))
+    return Alphas._make([*alphas, edge, max(float(np.quantile(far.kth, _FAMILIAR)), edge)])
 
 
 def _crowded(planes: np.ndarray) -> np.ndarray:

@@ -41,10 +41,11 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, QueryingEs
           ``"gjs"`` (the generalised divergence), ``"triangular"``, or any
           :class:`~sklearn_lsh.FDivergence`.
         - Joint counts: ``"mil"``, the mutual information that merging two rows loses.
-        - Always searched exactly: ``"inner_product"``, which is 1 - ⟨x, y⟩ and can be negative;
-          ``"krein"``, the squared Euclidean distance over the first half of the columns less that
-          over the second, and at least 0; ``"manhattan"`` (or ``"l1"``, ``"cityblock"``),
-          ``"chebyshev"`` and ``"minkowski"``.
+        - Products: ``"inner_product"``, which is 1 - ⟨x, y⟩ and can be negative, and ``"krein"``,
+          the squared Euclidean distance over the first half of the columns less that over the
+          second, and at least 0. Sparse rows are searched exactly.
+        - Always searched exactly: ``"manhattan"`` (or ``"l1"``, ``"cityblock"``), ``"chebyshev"``
+          and ``"minkowski"``.
         - By brute force: any other metric of SciPy, or a function of two dense rows, such as a
           :class:`~sklearn_lsh.theory.DerivedMetric`.
     metric_params : dict, default=None

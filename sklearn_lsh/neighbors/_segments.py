@@ -302,7 +302,7 @@ class Collection:
     @property
     def _next_planning(self) -> int:
         """The number of live rows at which the plan is made anew."""
-        chose_exact = self.n_planned and self.plan.coder is None
+        chose_exact = self.n_planned and self.plan.algorithm == "exact"
         return max(_GROWTH * self.n_planned, _LEAST_REPLANNED if chose_exact else 0)
 
     def _replanned(self, parameters: SearchParameters, runner: Runner) -> Self:

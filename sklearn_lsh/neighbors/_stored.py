@@ -16,7 +16,7 @@ from sklearn_lsh._utils.rows import DenseRows, Rows, SparseRows, column_dtype, f
 from sklearn_lsh._utils.state import MappedArray, confirm, fields_of, require, stored_array
 from sklearn_lsh._utils.validation import Domain, as_rows
 from sklearn_lsh.index._coder import Coder, check_hasher
-from sklearn_lsh.index._methods import APPROXIMATE, algorithms, method_of
+from sklearn_lsh.index._methods import algorithms, method_of
 from sklearn_lsh.index._plan import MAX_TABLE_HASHES, Budget, Plan
 from sklearn_lsh.index.norm_ranging._search import NormRanging
 from sklearn_lsh.index.tables._buckets import MAX_ROWS
@@ -79,7 +79,8 @@ def _read_plan(state: dict[str, Any], metric: Metric, n_features: int) -> Plan:
         check_integer("count", budget.count, 1, 2 * MAX_ROWS)
     if plan.recall is not None or plan.algorithm == "sketch" or plan.filtered:
         check_real("recall", plan.recall, 0, 1, "(]")
-    is_hashed = any(kind.is_hashed for kind in APPROXIMATE if kind.algorithm == plan.algorithm)
+    kind = method_of(plan)
+    is_hashed = kind is not None and (kind.is_hashed or not kind.accepts(metric))
     require((coder is not None) == is_hashed, "the plan and its hasher disagree")
     if coder is not None:
         _check_coder(coder, metric, n_features)
@@ -123,7 +124,7 @@ def _segment_state(segment: Segment) -> dict[str, Any]:
         arrays = {"starts": rows.starts, "columns": rows.columns, "values": rows.values}
     if isinstance(segment, _StoredSegment):
         segment.confirm_cache()
-    method = segment.index().method if segment.n_indexed and segment.plan.coder else None
+    method = segment.index().method if segment.n_indexed and method_of(segment.plan) else None
     return {"rows": arrays, "skipped": segment.skipped, "cache": method and method.cache()}
 
 

@@ -46,7 +46,7 @@ class SearchParameters:
         is_hashed = K or L or hasher is not None or algorithm in ("tables", "sketch")
         if is_hashed and default_hashers(metric) is None:
             raise ValueError(
-                f"No hash suits metric={estimator.metric!r}, which is always searched exactly. "
+                f"No hash suits metric={estimator.metric!r}, so the planner chooses its search. "
                 "Leave algorithm, hasher, K and L at their defaults."
             )
         if hasher is not None:

@@ -137,3 +137,28 @@ def test_an_index_holds_no_second_copy_of_its_rows(metric):
         tracemalloc.stop()
     assert held < 0.4 * X.nbytes
     assert peak < 0.8 * X.nbytes
+
+
+@pytest.mark.parametrize("metric", ["inner_product", "krein"])
+def test_products_get_the_recall_in_a_saved_grown_and_filtered_index(metric, tmp_path):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(32_200, 10)) @ rng.normal(size=(10, 96)) + 2
+    X[:, 48:] *= 0.3
+    X[:, 0] += 30
+    queries, rows = X[:200], X[200:]
+    true = 1 - queries @ rows.T
+    if metric == "krein":
+        added, less = (cdist(queries[:, s], rows[:, s], "sqeuclidean") for s in np.s_[:48, 48:])
+        true = np.maximum(added - less, 0)
+    save(LSHNeighbors(10, metric=metric, random_state=0).fit(rows[:30_000]), tmp_path / "index")
+    index = load(tmp_path / "index").partial_fit(rows[30_000:])
+    assert "lifted" in index.explain().method
+    assert index.search_stats(queries).fallback < 0.05
+    for allowed in (np.ones(len(rows), bool), rng.random(len(rows)) < 0.5):
+        distances, found = index.kneighbors(queries, where=allowed)
+        assert_allclose(distances, np.take_along_axis(true, found, axis=1), atol=1e-8)
+        assert allowed[found].all()
+        assert (distances <= np.sort(true[:, allowed])[:, [9]] + 1e-8).mean() >= 0.93
+    radius = np.quantile(true, 0.001)
+    n_found = sum(map(len, index.radius_neighbors(queries, radius)[1]))
+    assert 0.95 * (true <= radius).sum() <= n_found <= (true <= radius + 1e-8).sum()

@@ -64,11 +64,11 @@ class Scan(NamedTuple):
     """A block of queries on their way."""
 
     queries: np.ndarray
+    #: The distance, not squared, by which rounding to float32 may have moved each.
+    roundings: np.ndarray
     #: What :meth:`Centres.margins` gives, but infinite once a cell is read.
     margins: np.ndarray
     limits: np.ndarray
-    #: The distance, not squared, by which rounding to float32 may have moved each.
-    roundings: np.ndarray
     #: The queries that read every cell whose plane is within their limit.
     is_thorough: np.ndarray
     counts: np.ndarray
@@ -209,7 +209,7 @@ def _read_cell(
 @kernel
 def scan_cells(cells: Cells, scan: Scan, rule: Rule, scratch: Scratch) -> int:
     """List pairs in the scratch space, and count them, or give -1 if they do not fit."""
-    n_listed, is_going = np.int64(0), True
+    n_listed, is_going = 0, True
     while is_going:
         is_going = False
         for query in range(len(scan.queries)):
