@@ -1,4 +1,4 @@
-"""The graph of all rows against pynndescent's, for any data."""
+"""The graph of all rows against those of NN-descent, for any data."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -34,7 +34,7 @@ class Contest:
 
         graph()
         self.ours = self.trial(graph, "")
-        report.value("Recall", self.ours.recall, at_least=RECALL, manual=False)
+        report.value("Recall of the graph", self.ours.recall, at_least=RECALL, manual=False)
 
     def trial(self, graph: Callable[[], np.ndarray], setting: str) -> Trial:
         seconds, found, _ = timed(graph, repeats=self.repeats, warm_up=False)
@@ -43,11 +43,13 @@ class Contest:
         distances = np.where(is_other, self.distances(self.judged, np.maximum(found, 0)), np.inf)
         return Trial(seconds, knn_recall(np.sort(distances)[:, :K], self.true, 1e-6), setting)
 
-    def pynndescent(self, rows: Any, metric: str, settings: Sequence[tuple]) -> list[Trial]:
+    def descend(
+        self, rows: Any, metric: str, settings: Sequence[tuple], build: Callable = NNDescent
+    ) -> list[Trial]:
         """Try (n_neighbors, n_trees, delta) in rising order of cost, until one is enough."""
 
         def graph(some: Any, **setting: Any) -> np.ndarray:
-            index = NNDescent(some, metric=metric, random_state=0, n_jobs=1, **setting)
+            index = build(some, metric=metric, random_state=0, n_jobs=1, **setting)
             return index.neighbor_graph[0]
 
         graph(rows[:2000])

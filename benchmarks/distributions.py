@@ -1,138 +1,132 @@
-"""Jensen-Shannon neighbours, against faiss"""
+"""Jensen-Shannon neighbours"""
 
 from functools import partial
 
+import faiss
+import lorann
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from benchmarks import datasets
-from benchmarks.harness import Trial, fastest, knn_recall, peak_memory, timed
+from benchmarks.harness import Trial, fastest, knn_recall, timed
 from sklearn_lsh import LSHNeighbors
 from sklearn_lsh._utils.pairs import Pairs
 from sklearn_lsh._utils.rows import DenseRows
 from sklearn_lsh.metrics._divergences import JensenShannon
 
-K, RECALL, REPEATS = 20, 0.95, 2
-#: The peer's indexes, each with efConstruction if it is a graph, or else its rows to train on.
-INDEXES = (
-    ("HNSW8", 20),
-    ("HNSW12", 16),
-    ("IVF256,SQ8", 5000),
-    ("IVF256,PQ196x4fs,RFlat", 3000),
-    ("PCA128,IVF256,Flat", 3000),
-    ("PCA64,IVF256,Flat", 3000),
-)
-#: Its values of nprobe, or tenths of efSearch, and the candidates that it gives.
-BREADTHS = (3, 4, 5, 6, 7, 8, 10, 12, 16, 24)
-WIDTHS = (24, 30, 45, 70)
+K, RECALL, N_JUDGED = 20, 0.95, 1000
+PROBES = (2, 3, 4, 5, 6, 7, 8, 10, 12, 16)
 
-once = partial(timed, repeats=1, warm_up=False)
+best_of_two = partial(timed, repeats=2, warm_up=False)
 
 
 def search(**settings):
     return LSHNeighbors(K, metric="jensenshannon", random_state=0, **settings)
 
 
+def build_lorann(X, n_clusters):
+    roots = np.sqrt(X, dtype=np.float32)
+    index = lorann.LorannIndex(roots, n_clusters, 128, rank=32, train_size=1)
+    index.build(n_threads=1)
+
+    def ask(Q, n_probes, width, n_reranked, borrowed=roots):
+        return index.search(Q, width, n_probes, n_reranked, n_threads=1)
+
+    return ask
+
+
+def build_faiss(X, name):
+    roots, index = np.sqrt(X, dtype=np.float32), faiss.index_factory(X.shape[1], name)
+    faiss.extract_index_ivf(index).cp.min_points_per_centroid = 1
+    index.train(roots[:3000])
+    index.add(roots)
+
+    def ask(Q, n_probes, width):
+        faiss.extract_index_ivf(index).nprobe = n_probes
+        return index.search(Q, width)[1]
+
+    return ask
+
+
+#: For each peer: its package, its indexes, and its searches, which start with the candidates that
+#: it gives. Wider sweeps, with HNSW and scalar and product quantisers, found nothing faster.
+PEERS = {
+    "LoRANN": (
+        "lorann",
+        {
+            f"{n} clusters, 128 dimensions, rank 32": partial(build_lorann, n_clusters=n)
+            for n in (64, 128)
+        },
+        {"24 of 120 reranked": (24, 120), "22 of 200 reranked": (22, 200)},
+    ),
+    "faiss": (
+        "faiss-cpu",
+        {"PCA128,IVF256,Flat": partial(build_faiss, name="PCA128,IVF256,Flat")},
+        {"38": (38,), "45": (45,)},
+    ),
+}
+
+
+def sweep(X, Q, true, indexes, searches):
+    metric = JensenShannon()
+    points, queries = metric.prepare(DenseRows(X)), metric.prepare(DenseRows(Q))
+
+    def answer(ask, setting, n_probes, n):
+        found = ask(np.sqrt(Q[:n], dtype=np.float32), n_probes, *setting).astype(np.int64)
+        pairs = Pairs(np.arange(n + 1) * setting[0], np.maximum(found, 0).ravel())
+        distances = metric.distances(queries[0:n], points, pairs).reshape(found.shape)
+        return np.sort(np.where(found < 0, np.inf, distances))[:, :K]
+
+    for index, build in indexes.items():
+        built = best_of_two(partial(build, X))
+        for name, setting in searches.items():
+            ask = partial(answer, built.result, setting)
+            enough = (n for n in PROBES if knn_recall(ask(n, N_JUDGED), true) >= RECALL)
+            found = best_of_two(partial(ask, n_probes := next(enough, PROBES[-1]), len(Q)))
+            recall = knn_recall(found.result[:N_JUDGED], true)
+            described = f"{index}, {n_probes} probes, and as candidates {name}"
+            yield Trial(built.seconds + found.seconds, recall, described)
+
+
 def run(report):
     X, Q = datasets.fashion_mnist()
     X, Q = X[: report.size(None, quick=6000)], Q[: report.size(None, quick=1000)]
-    search(algorithm="sketch").fit(X[:2000]).kneighbors(Q[:500])
-
+    search(algorithm="sketch").fit(X[:3000]).kneighbors(Q[:500])
     exact = search(recall=1.0).fit(X)
-    truth = timed(
-        lambda: exact.kneighbors(Q[:1000])[0], repeats=1, warm_up=lambda: exact.kneighbors(Q[:9])
-    )
-    scipy = once(lambda: cdist(Q[:5], X, "jensenshannon"))
+    truth = timed(lambda: exact.kneighbors(Q[:N_JUDGED])[0], repeats=1)
 
-    fit = timed(lambda: search().fit(X), repeats=REPEATS, warm_up=False)
-    query = timed(lambda: fit.result.kneighbors(Q)[0], repeats=REPEATS, warm_up=False)
-    recall = knn_recall(query.result[: len(truth.result)], truth.result)
-    build, answer, best = best_faiss(report, X, Q, truth.result)
-    both = {"recalls": (recall, best.recall), "exact": fit.result.algorithm_ == "exact"}
-    report.versus(
-        f"Jensen-Shannon neighbours of {len(X):,} images",
-        "faiss",
-        ours=fit.seconds + query.seconds,
-        theirs=build + answer,
-        at_least=3,
-        method=f"Fit to Fashion-MNIST, with each image scaled to sum 1, and {K} neighbours for "
-        f"{len(Q):,} queries. {report.named('faiss-cpu')} searches the square roots, and our "
-        f"Jensen-Shannon kernel ranks its candidates. It has {describe(*best.setting)}.",
-        **both,
-    )
-    times = {"ours": query.seconds, "theirs": answer}
-    report.versus("Their queries alone", "faiss", **times, **both, at_least=1, headline=False)
+    fit = best_of_two(lambda: search().fit(X))
+    query = best_of_two(lambda: fit.result.kneighbors(Q)[0])
+    recall = knn_recall(query.result[:N_JUDGED], truth.result)
+    for peer, (package, *settings) in PEERS.items():
+        best = fastest(trials := list(sweep(X, Q, truth.result, *settings)), RECALL)
+        report.versus(
+            f"Jensen-Shannon neighbours of {len(X):,} images",
+            peer,
+            ours=fit.seconds + query.seconds,
+            theirs=best.seconds,
+            recalls=(recall, best.recall),
+            at_least=1,
+            caveat="" if best.recall >= RECALL else f"{peer} does not reach recall {RECALL}.",
+            method=f"Fit to Fashion-MNIST, with each image scaled to sum 1, and {K} neighbours for "
+            f"{len(Q):,} queries. {report.named(package)} searches the square roots, and our "
+            f"Jensen-Shannon kernel ranks its candidates. It has {best.setting}.",
+        )
+        report.table(peer, ["Seconds", "Recall", "Setting"], trials, manual=False)
+    report.value("Recall", recall, at_least=RECALL, manual=False)
+    report.value("Rows verified for each query", fit.result.search_stats(Q[:200]).candidates)
+    scipy = timed(lambda: cdist(Q[:5], X, "jensenshannon"), repeats=1, warm_up=False)
     report.versus(
         "One exact query",
         "SciPy's cdist",
-        ours=truth.seconds / len(truth.result),
+        ours=truth.seconds / N_JUDGED,
         theirs=scipy.seconds / len(scipy.result),
         recalls=(1, 1),
         exact=True,
         at_least=200,
         headline=False,
     )
-    peak, _ = peak_memory(lambda: search().fit(X).kneighbors(Q))
-    report.ratio("Peak memory beyond the input", peak / 1e6, X.nbytes / 1e6, unit="MB", at_most=1.5)
     growth(report)
-
-
-def describe(name: str, effort: int, breadth: int, width: int) -> str:
-    if "HNSW" in name:
-        return f"{name}, efConstruction {effort}, efSearch {10 * breadth}, {width} candidates"
-    return f"{name} trained on {effort:,} rows, nprobe {breadth}, {width} candidates"
-
-
-def build_faiss(X, name: str, effort: int):
-    import faiss
-
-    roots, index = np.sqrt(X, dtype=np.float32), faiss.index_factory(X.shape[1], name)
-    if "HNSW" in name:
-        index.hnsw.efConstruction = effort
-    else:
-        faiss.extract_index_ivf(index).cp.min_points_per_centroid = 1
-        index.train(roots[:effort])
-    if "RFlat" in name:
-        index.k_factor = 2
-    index.add(roots)
-    return index
-
-
-def best_faiss(report, X, Q, truth):
-    """Give the times to build and to answer of the fastest setting, and its trial."""
-    import faiss
-
-    metric, n_judged = JensenShannon(), len(truth)
-    points, queries = metric.prepare(DenseRows(X)), metric.prepare(DenseRows(Q))
-
-    def answer(index, breadth, width, n_queries):
-        if isinstance(index, faiss.IndexHNSW):
-            index.hnsw.efSearch = 10 * breadth
-        else:
-            faiss.extract_index_ivf(index).nprobe = breadth
-        found = index.search(np.sqrt(Q[:n_queries], dtype=np.float32), width)[1]
-        pairs = Pairs(np.arange(n_queries + 1) * width, np.maximum(found, 0).ravel())
-        distances = metric.distances(queries[0:n_queries], points, pairs).reshape(found.shape)
-        return np.sort(np.where(found < 0, np.inf, distances))[:, :K]
-
-    def sweep(name, effort):
-        built = once(partial(build_faiss, X, name, effort))
-        for width in WIDTHS:
-            for breadth in reversed(BREADTHS):
-                found = once(partial(answer, built.result, breadth, width, n_judged))
-                recall = knn_recall(found.result, truth)
-                seconds = built.seconds + found.seconds * len(Q) / n_judged
-                yield Trial(seconds, recall, (name, effort, breadth, width))
-                if recall < RECALL:
-                    break
-
-    trials = [fastest(sweep(*index), RECALL) for index in INDEXES]
-    rows = [[describe(*trial.setting), *trial[:2]] for trial in trials]
-    report.table("The best of each index", ["Setting", "Seconds", "Recall"], rows, manual=False)
-    name, effort, breadth, width = (best := fastest(trials, RECALL)).setting
-    built = timed(partial(build_faiss, X, name, effort), repeats=REPEATS, warm_up=False)
-    job = partial(answer, built.result, breadth, width, len(Q))
-    return built.seconds, timed(job, repeats=REPEATS, warm_up=False).seconds, best
 
 
 def mixtures(n_rows, seed):

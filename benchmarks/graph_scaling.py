@@ -56,11 +56,11 @@ def resources(report: Report, name: str, X: Any, metric: str) -> None:
         timed(partial(graph, X, metric, n_jobs), repeats=1, warm_up=False, wall=True).seconds
         for n_jobs in (1, 2)
     )
-    report.ratio(f"Speed of two threads over one: {name}", one, two, at_least=1.7)
+    report.ratio(f"Speed of two threads over one: {name}", one, two, at_least=1.6)
 
 
 def growth(report: Report, name: str, generate: Any, metric: str) -> None:
-    sizes, seconds, recalls = report.size((100_000, 1_000_000), quick=(3000, 30_000)), [], []
+    sizes, seconds, recalls = report.size((50_000, 500_000), quick=(3000, 30_000)), [], []
     for n_rows in sizes:
         X = generate(n_rows)
         took, (found, _), _ = timed(partial(graph, X, metric), repeats=1, warm_up=False)

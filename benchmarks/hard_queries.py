@@ -4,13 +4,14 @@ import gzip
 from pathlib import Path
 
 import numpy as np
+from scipy import sparse
 
 from benchmarks import datasets
 from benchmarks.harness import Report, knn_recall, peak_memory
 from sklearn_lsh import LSHNeighbors
 
 RECALLS = (0.8, 0.95, 0.99)
-N_QUERIES = 1000
+N_QUERIES, N_FAR = 1000, 5000
 
 
 def classes():
@@ -49,7 +50,43 @@ def fitted(batches, k, **settings):
     return index
 
 
+def far_rows(n_rows):
+    """Give a name, a metric, the rows, and the queries, or None for the graph of all rows."""
+    rng, embeddings = np.random.default_rng(0), datasets.gloss_embeddings()[: 3 * n_rows]
+    yield "Embeddings, as a graph", "cosine", embeddings, None
+    yield "Embeddings, as queries", "cosine", embeddings[N_FAR:], embeddings[:N_FAR]
+    bits = np.argsort(rng.random((n_rows // 50, 2048))) < 40
+    mixed = sparse.vstack([datasets.molecules()[: n_rows - len(bits)], bits], "csr")
+    yield "Molecules and 2% of random sets, as a graph", "jaccard", mixed, None
+    families = np.repeat(rng.normal(size=(19 * n_rows // 600, 96)), 30, axis=0)
+    families += 0.4 * rng.normal(size=families.shape)
+    rows = np.vstack([families, rng.normal(size=(n_rows // 20, 96))])
+    yield "Queries like the 5% that are in no family", "cosine", rows, rng.normal(size=(N_FAR, 96))
+
+
+def farthest(report: Report) -> None:
+    table, shortfall = [], 0.0
+    for name, metric, X, Q in far_rows(report.size(40_000, quick=6000)):
+        judged = np.arange(0, X.shape[0], X.shape[0] // N_FAR) if Q is None else slice(None)
+        exact = fitted([X], 10 + (Q is None), metric=metric, recall=1.0)
+        true = exact.kneighbors(X[judged] if Q is None else Q)[0][:, -10:]
+        order = np.argsort(-true[:, -1])
+        for recall in RECALLS:
+            found = fitted([X], 10, metric=metric, recall=recall).kneighbors(Q)[0][judged]
+            strata = (order[: len(order) // share] for share in (1, 10, 100))
+            recalls = [knn_recall(found[rows], true[rows], 1e-6) for rows in strata]
+            table.append([name, recall, *recalls])
+            shortfall = max(shortfall, recall - min(recalls))
+    method = "The rows are ranked by the distance of their tenth neighbour."
+    report.value(
+        "Largest shortfall among the farthest rows", shortfall, at_most=0.03, method=method
+    )
+    header = ["Data", "Asked for", "All rows", "The farthest tenth", "The farthest hundredth"]
+    report.table("Recall of the rows whose neighbours are far", header, table)
+
+
 def run(report: Report) -> None:
+    farthest(report)
     table, shortfall = [], 0.0
     for name, metric, k, batches, queries in cases(report.size(24_000, quick=3000)):
         queries = queries[:N_QUERIES]

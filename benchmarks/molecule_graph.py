@@ -20,5 +20,5 @@ def run(report: Report) -> None:
         return distances_to(counts[rows], counts, found)
 
     contest = Contest(report, "molecules", X, "jaccard", distances, REPEATS)
-    contest.record("pynndescent", contest.pynndescent(bits, "bit_jaccard", SETTINGS), at_least=3)
+    contest.record("pynndescent", contest.descend(bits, "bit_jaccard", SETTINGS), at_least=3)
     contest.record("usearch", list(usearch(Judge(counts), graphs=((12, 24), (16, 48)))))
