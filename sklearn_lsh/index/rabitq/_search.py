@@ -43,7 +43,7 @@ from sklearn_lsh.index.rabitq._rotation import rotated_width
 from sklearn_lsh.index.rabitq._scan import Rule
 from sklearn_lsh.index.rabitq._spaces import LiftedSpace, Space
 from sklearn_lsh.metrics._base import Metric, Points
-from sklearn_lsh.metrics._products import ProductMetric
+from sklearn_lsh.metrics._products import NORM, ProductMetric
 
 if TYPE_CHECKING:
     from sklearn_lsh.planning._sample import Sample
@@ -54,6 +54,7 @@ _SCANNED_SHARE = 0.1
 #: A metric that the codes only bound orders the rows otherwise. The rows within so many times the
 #: k-th squared distance are listed for it, and the nearest k and so many more are screened first.
 _STRETCH, _SPARE = 1.25, 4
+_MOST_NORM_RATIO = 4
 
 
 def _is_narrow(rows: Rows) -> bool:
@@ -75,7 +76,7 @@ class IVFRaBitQ(ApproximateMethod):
     def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
         rows, k, recall = sample.points.rows, sample.request.k, sample.goal.recall
         hasher = sample.hasher("sketch")
-        if not (cls.accepts(sample.metric) and cls.may_suit(hasher, rows)):
+        if not cls.may_suit(hasher, rows):
             return None
         width, share = rotated_width(rows.n_features), _SCANNED_SHARE * (1 if k else 4)
         cost = scan_cost(width, share * len(rows), 8 * k, share * count_cells(len(rows), width))
@@ -229,6 +230,14 @@ class LiftedRaBitQ(IVFRaBitQ):
 
     name = "IVF-RaBitQ of rows lifted to a sphere"
     is_hashed = False
+
+    @classmethod
+    def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
+        if not cls.accepts(sample.metric) or sample.points.summary is None:
+            return None
+        # A few long rows would leave the rest crowded at the pole, where no cells tell them apart.
+        usual, longest = np.quantile(sample.points.summary[:, NORM], [0.5, 0.999])
+        return super().draft(sample, to_beat) if longest <= _MOST_NORM_RATIO * usual else None
 
     @classmethod
     def accepts(cls, metric: Metric) -> bool:
