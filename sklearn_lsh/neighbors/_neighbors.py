@@ -88,8 +88,9 @@ class LSHNeighbors(ClassNamePrefixFeaturesOutMixin, TransformerMixin, QueryingEs
     hasher_ : estimator or None
         The fitted hasher, for tables or a sketch.
     expected_recall_ : float
-        The recall that the plan keeps. For given ``K`` and ``L`` it is measured on fitted rows
-        with their copies hidden; for a ``radius`` it is that of a pair exactly on it.
+        The recall that queries and the graph of all rows both keep, so it can be below 1 even if
+        ``algorithm_`` is ``"exact"``. For given ``K`` and ``L`` it is measured on fitted rows with
+        their copies hidden; for a ``radius`` it is that of a pair exactly on it.
     effective_metric_ : str, FDivergence or callable
         ``metric`` under its usual name, such as ``"jaccard"`` for ``"tanimoto"``.
     ids_ : ndarray of shape (n_samples_fit_,)

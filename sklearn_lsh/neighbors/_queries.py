@@ -1,5 +1,6 @@
 """The query methods of an index."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from sklearn_lsh._utils.output import make_csr
 from sklearn_lsh._utils.parameters import check_option
 from sklearn_lsh._utils.rows import Rows
 from sklearn_lsh.index._answers import Answers, Request
+from sklearn_lsh.index.graph._draft import suits_graph
 from sklearn_lsh.neighbors._filters import check_exclude, check_where, search_excluding, too_few
 from sklearn_lsh.neighbors._segment_search import search
+from sklearn_lsh.neighbors._segments import Collection
 from sklearn_lsh.neighbors._updates import UpdatableEstimator
 from sklearn_lsh.planning._parameters import (
     GRAPH_MODES,
@@ -210,6 +213,14 @@ class QueryingEstimator(UpdatableEstimator):
         graph_recall = graph_recall and max(graph_recall, recall or 0)
         runner = Runner.of(self)
         return search(self._collection, None, request, runner, exactly or is_above, graph_recall)
+
+    def _keep(self, collection: Collection) -> None:
+        super()._keep(collection)
+        # Parameters that were set wrong after the fit are for the next call to report.
+        with contextlib.suppress(ValueError):
+            rows = collection.metric, collection.layout, collection.n_live
+            if suits_graph(*rows, k=2, recall=0.0) and (recall := self._graph_recall()):
+                self.expected_recall_: float = min(self.expected_recall_, recall)
 
     def _graph_recall(self) -> float | None:
         collection, now = self._collection, self._parameters_now()

@@ -81,6 +81,8 @@ def test_the_graph_outbids_exact_queries_and_keeps_the_recall():
     rows = hard_data.shown("jaccard", hard_data.draw(N_ROWS, np.random.default_rng(0)))
     index = LSHNeighbors(10, random_state=0).fit(rows)
     assert "NN-descent" in index.explain().graph_method
+    assert (index.algorithm_, index.expected_recall_) == ("exact", 0.95)
+    assert LSHNeighbors(10, recall=1.0).fit(rows).expected_recall_ == 1
     true = np.sort(true_distances(sparse.csr_matrix(rows[::60]), sparse.csr_matrix(rows)))[:, [10]]
     assert 0.94 < (index.kneighbors()[0][::60] <= true + 1e-12).mean() < 1
     assert "One query for each row" in index.set_params(recall=1.0).explain().graph_method
