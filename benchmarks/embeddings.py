@@ -114,7 +114,7 @@ def as_graph(report: Report, X: np.ndarray) -> None:
     contest = Contest(report, "embeddings", X, "cosine", distances, repeats=1)
     # The rows have length 1, so the peers may use their fastest metric.
     contest.record("pynndescent", contest.descend(X, "euclidean", DESCENTS), at_least=2)
-    rust = partial(rinnd.RINND, graph_only=True, input_normalized=True)
+    rust = partial(rinnd.RINND, graph_only=True, normalize=True, input_normalized=True)
     contest.record("rinnd", contest.descend(X, "cosine", DESCENTS, rust), at_least=2)
 
 

@@ -36,6 +36,8 @@ _USUAL, _POOL = 0.8, 32
 #: The quantiles of the far trials at which the farthest hundredth of the rows begins, and at which
 #: queries become foreign.
 _FARTHEST, _FAMILIAR = 2 / 3, 0.9
+#: How far short of the recall the farthest may be. They are few, so their alpha is noisy.
+_LEEWAY = 0.01
 #: Fewer queries than this say too little.
 _LEAST_STRATUM = 10
 #: A row within this share of the squared distance of those behind it may be a near copy.
@@ -99,13 +101,17 @@ class Alphas(NamedTuple):
 Search = Callable[[np.ndarray, int, bool, bool], Trial]
 
 
-def thinned_cells(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Mark the cells of which a mask, by blanking ``rows``, has taken well over its usual share.
+def allowed_in_cells(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Count the rows of each cell that a mask has not blanked."""
+    return np.diff(starts_of(rows >= 0)[starts])
+
+
+def thinned_cells(counts: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Mark the cells of which a mask has taken well over its usual share.
 
     A query there has lost its neighbourhood, and is unlike those that alpha was calibrated on.
     """
-    counts = np.diff(starts_of(rows >= 0)[starts])
-    return counts < _THINNED * np.diff(starts) * counts.sum() / len(rows)
+    return counts < _THINNED * np.diff(starts) * counts.sum() / starts[-1]
 
 
 def inverse_gaps(squares: np.ndarray) -> np.ndarray:
@@ -173,8 +179,8 @@ def calibrate_alphas(
     edge = float(np.quantile(plain.kth, _USUAL))
     usual = _least_reaching(plain.crowded[plain.kth < edge], recall, 0.5)
     for_far = max(
-        _least_reaching(each.crowded[each.kth >= edge], recall, 0.0)
-        for each in (plain, far, farthest)
+        _least_reaching(each.crowded[each.kth >= edge], recall - leeway, 0.0)
+        for each, leeway in ((plain, 0.0), (far, 0.0), (farthest, min(_LEEWAY, recall / 2)))
     )
     alphas = np.sqrt([planned, fewer, usual, for_far]).tolist()
     if not all(alphas) or plan.k > k + 1:

@@ -42,7 +42,7 @@ def test_the_nearest_centre_is_scipys_and_no_plane_is_nearer_than_its_bound(spre
     X = rng.normal(size=(5, 64))[rng.integers(5, size=1070)] + spread * rng.normal(size=(1070, 64))
     rows, centres = np.split(X.astype(np.float32), [1000])
     squares = cdist(rows, centres, "sqeuclidean")
-    cells, margins = Centres(centres).margins(rows, NO_ROWS, SAFE)
+    cells, _, margins = Centres(centres).margins(rows, NO_ROWS, SAFE)
     assert_array_equal(cells, squares.argmin(axis=1))
     gaps = 2 * cdist(centres, centres)[cells] + 1e-300
     planes = np.square((squares - squares.min(axis=1, keepdims=True)) / gaps)
@@ -162,3 +162,14 @@ def test_products_get_the_recall_in_a_saved_grown_and_filtered_index(metric, tmp
     radius = np.quantile(true, 0.001)
     n_found = sum(map(len, index.radius_neighbors(queries, radius)[1]))
     assert 0.95 * (true <= radius).sum() <= n_found <= (true <= radius + 1e-8).sum()
+
+
+@pytest.mark.parametrize("shift", [1, 2, 4, 16, 1000])
+def test_queries_from_outside_all_clusters_get_the_recall(shift):
+    rng = np.random.default_rng(0)
+    X = rng.uniform(-10, 10, (2, 64))[rng.integers(2, size=12_300)] + rng.normal(size=(12_300, 64))
+    rows, queries = X[300:], X[:300] + shift * rng.normal(size=(300, 64))
+    index = LSHNeighbors(10, metric="euclidean", algorithm="sketch", random_state=0).fit(rows)
+    assert index.search_stats(queries).fallback == 0
+    true = np.sort(cdist(queries, rows))[:, [9]]
+    assert (index.kneighbors(queries)[0] <= true * (1 + 1e-9)).mean() >= 0.94

@@ -28,6 +28,7 @@ from sklearn_lsh.index._probing import (
     Alphas,
     Probing,
     Trial,
+    allowed_in_cells,
     calibrate_alphas,
     check_cells,
     inverse_gaps,
@@ -112,7 +113,7 @@ class BinaryIVF(ApproximateMethod):
 
     def among(self, allowed: Allowed) -> Self:
         cells = self.cells._replace(rows=allowed.blank(self.cells.rows))
-        thinned = thinned_cells(cells.rows, cells.starts)
+        thinned = thinned_cells(allowed_in_cells(cells.rows, cells.starts), cells.starts)
         return self.with_attributes(allowed=allowed, cells=cells, thinned=thinned)
 
     def serves(self, queries: Points, request: Request) -> np.ndarray:

@@ -14,8 +14,8 @@ from sklearn_lsh._utils.rows import Selection, frozen, sizes_of, starts_of
 from sklearn_lsh._utils.state import confirm, require, stored_array
 from sklearn_lsh.index._collector import Allowed
 from sklearn_lsh.index._costs import RABITQ
-from sklearn_lsh.index._probing import check_cells, thinned_cells
-from sklearn_lsh.index.rabitq._codes import ROUNDING, Codes, quantise
+from sklearn_lsh.index._probing import allowed_in_cells, check_cells, thinned_cells
+from sklearn_lsh.index.rabitq._codes import ROUNDING, SQUARE, Codes, quantise
 from sklearn_lsh.index.rabitq._kmeans import SAFE, Centres
 from sklearn_lsh.index.rabitq._products import BUNDLE
 from sklearn_lsh.index.rabitq._scan import UNLIMITED, Cells, Rule, Scan, Scratch, gather, scan_cells
@@ -23,6 +23,8 @@ from sklearn_lsh.index.rabitq._scan import UNLIMITED, Cells, Rule, Scan, Scratch
 _TRAINING_ROWS_PER_CELL, _MAX_CELLS = 40, 2048
 #: So many values are rotated at a time, and stay in the cache until they are coded.
 _BLOCK_VALUES = 2**17
+#: A query is outside its cell from so many times the cell's squared radius on.
+_OUTSIDE = 1.2
 
 
 def count_cells(n_rows: int, width: int) -> int:
@@ -93,8 +95,11 @@ class InvertedFile:
 
     cells: Cells
     centres: Centres
-    #: Under a mask, the cells whose queries search with an alpha of 1.
+    #: For each cell, the squared distance from its centre at which queries usually lie.
+    radii: np.ndarray
+    #: Under a mask, the cells whose queries search with an alpha of 1, and those with no row left.
     thinned: np.ndarray | None = None
+    emptied: np.ndarray | None = None
 
     @classmethod
     def build(
@@ -120,17 +125,26 @@ class InvertedFile:
         order = frozen(np.argsort(homes.astype(np.uint16), kind="stable"))
         starts = frozen(starts_of(np.bincount(homes, minlength=len(centres))))
         codes = Codes.bundle(packed, terms, order)
-        return cls(Cells(starts, order, codes, centres.values), centres), homes
+        # Means of logarithms, which a few outliers hardly move.
+        logs = np.bincount(homes, np.log(terms[:, SQUARE] + 1e-30), len(centres))
+        radii = np.exp(logs / np.maximum(sizes_of(starts), 1))
+        return cls(Cells(starts, order, codes, centres.values), centres, radii), homes
+
+    def met_by(self, queries: Queries) -> Self:
+        """Scale the radii to usual queries, which need not be placed as the rows are."""
+        homes, own, _ = self.centres.margins(queries.points, NO_ROWS, 0.0)
+        return replace(self, radii=self.radii * np.clip(np.median(own / self.radii[homes]), 1, 100))
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Give what :meth:`read` takes."""
         starts, rows, codes, centres = self.cells
-        return {"starts": starts, "rows": rows, "centres": centres, **codes._asdict()}
+        cells = {"starts": starts, "rows": rows, "centres": centres, "radii": self.radii}
+        return cells | codes._asdict()
 
     @classmethod
     def read(cls, stored: dict[str, Any], n_rows: int) -> Self:
         """Check stored arrays. Any bits will do in the large one, so that is not read."""
-        for name in ("centres", "terms"):
+        for name in ("centres", "terms", "radii"):
             confirm(stored[name])
         points = stored_array(stored["centres"], "centres", np.float32, None, None)
         starts, rows = map(frozen, check_cells(stored, len(points), n_rows))
@@ -139,15 +153,18 @@ class InvertedFile:
         shape = n_bundles, width // 8, 4 * BUNDLE
         values = stored_array(stored["values"], "values", np.uint8, *shape)
         terms = stored_array(stored["terms"], "terms", np.float32, n_bundles, 3, BUNDLE)
-        is_finite = np.abs(points).max() < 1e18 and np.isfinite(terms).all()
+        radii = stored_array(stored["radii"], "radii", np.float64, len(points))
+        is_finite = np.abs(points).max() < 1e18 and np.isfinite(terms).all() and radii.min() > 0
         require(is_finite, "the codes are no numbers")
         codes, centres = Codes(frozen(values), frozen(terms)), Centres(points)
-        return cls(Cells(starts, rows, codes, centres.values), centres)
+        return cls(Cells(starts, rows, codes, centres.values), centres, radii)
 
     def among(self, allowed: Allowed) -> Self:
         """Pass over the rows that are not allowed."""
         cells = self.cells._replace(rows=allowed.blank(self.cells.rows))
-        return replace(self, cells=cells, thinned=thinned_cells(cells.rows, cells.starts))
+        counts = allowed_in_cells(cells.rows, cells.starts)
+        thinned, emptied = thinned_cells(counts, cells.starts), np.flatnonzero(counts == 0)
+        return replace(self, cells=cells, thinned=thinned, emptied=emptied)
 
     @cached_property
     def _largest_cell(self) -> int:
@@ -172,9 +189,13 @@ class InvertedFile:
         self, queries: Queries, rule: Rule, limits: np.ndarray, hidden: np.ndarray
     ) -> Listed | None:
         (n, width), n_rows = queries.points.shape, len(self.cells.rows)
-        homes, margins = self.centres.margins(queries.points, hidden, 0.0 if rule.k else SAFE)
-        is_thorough = np.zeros(n, bool) if self.thinned is None else self.thinned[homes]
-        scan = Scan(*queries, margins, limits, is_thorough, np.zeros((n, 4), np.int64))
+        homes, own, margins = self.centres.margins(queries.points, hidden, 0.0 if rule.k else SAFE)
+        # Seen from far outside, the nearest rows are the outermost of many cells, and lie almost
+        # straight across the planes. So alpha rises to 1 as a query leaves its cell behind.
+        floors = np.square(1 - _OUTSIDE / np.maximum(own / self.radii[homes], _OUTSIDE))
+        if self.thinned is not None:
+            floors[self.thinned[homes]], margins[:, self.emptied] = 1.0, np.inf
+        scan = Scan(*queries, margins, limits, floors, np.zeros((n, 4), np.int64))
         room = min(n * (16 * rule.k + 256), 2 * BUFFER) if rule.k else 2 * BUFFER
         room += min(n_rows, rule.most + self._largest_cell)  # One query alone always fits.
         scratch = Scratch.make(scan, rule.k, self._largest_cell, room)

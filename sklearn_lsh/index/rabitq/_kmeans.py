@@ -156,14 +156,15 @@ class Centres:
         return self._locate(rows, NO_ROWS, 0.0, 1)[0]
 
     def margins(self, rows: np.ndarray, hidden: np.ndarray, z: float) -> tuple[np.ndarray, ...]:
-        """Give each row's cell, and its squared distance to the plane between that and each other.
+        """Give each row's cell, and its squared distances to that centre and to each cell's plane.
 
-        They are estimates less ``z`` standard errors. Any ``hidden`` cell of a row is infinitely
-        far, and so are those that fill the last bundle.
+        The last are estimates less ``z`` standard errors. Any ``hidden`` cell of a row is
+        infinitely far, and so are those that fill the last bundle.
         """
         cells, squares = self._locate(rows, hidden, z, len(rows))
+        nearest = squares[np.arange(len(rows)), cells]
         _to_margins(squares, cells, self._inverses)
-        return cells, squares
+        return cells, nearest, squares
 
     @classmethod
     def train(cls, sample: np.ndarray, n_cells: int, runner: Runner) -> "Centres":

@@ -69,8 +69,8 @@ class Scan(NamedTuple):
     #: What :meth:`Centres.margins` gives, but infinite once a cell is read.
     margins: np.ndarray
     limits: np.ndarray
-    #: The queries that read every cell whose plane is within their limit.
-    is_thorough: np.ndarray
+    #: Whatever the rule, a query reads the cells whose plane is within this share of its limit.
+    floors: np.ndarray
     counts: np.ndarray
 
 
@@ -119,17 +119,17 @@ def _count_within(margins: np.ndarray, reach: float) -> int:
 def _needed(scan: Scan, probing: Probing, query: int) -> float:
     """Give the margin up to which a query needs the cells, by what it has found so far."""
     limit, margins = scan.limits[query], scan.margins[query]
-    if limit >= UNLIMITED or scan.is_thorough[query]:
+    if limit >= UNLIMITED:
         return limit
     if limit >= probing.edges[1]:
-        return probing.foreign * limit
+        return max(probing.foreign, scan.floors[query]) * limit
     budget = (probing.usual if limit < probing.edges[0] else probing.far) * limit
     low, high = budget / math.sqrt(len(margins)), budget
     for _ in range(7):
         middle = math.sqrt(low * high)
         rank = scan.counts[query, PROBED] + _count_within(margins, middle)
         low, high = (middle, high) if middle * math.sqrt(rank) <= budget else (low, middle)
-    return min(high, limit)
+    return max(min(high, limit), scan.floors[query] * limit)
 
 
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sklearn_lsh._utils.blocks import Runner
+from sklearn_lsh._utils.mixing import choose_rows
 from sklearn_lsh._utils.pairs import NO_ROWS, Pairs
 from sklearn_lsh._utils.rows import DenseRows, Rows
 from sklearn_lsh.index._answers import Answers, Request, kth_values, select
@@ -110,6 +111,8 @@ class IVFRaBitQ(ApproximateMethod):
         space = cls._space_of(metric, points, plan)
         shape = len(points), space.width
         file, homes = InvertedFile.build(lambda own: space.rows(points[own]), *shape, runner)
+        usual = points[choose_rows(0, "usual", len(points), 128)]
+        file = file.met_by(Queries.of(space.queries(usual), space.rounding))
         method = cls(metric, points, plan, file, Alphas()).with_attributes(_space=space)
         for widest in (0.5, 1.0):  # The first mostly finds all neighbours, in far fewer cells.
             trial = partial(method._trial, widest)
@@ -222,7 +225,7 @@ class IVFRaBitQ(ApproximateMethod):
         rule = self._rule(k, Probing(foreign=is_thorough * widest**2), 1.0, 0.0)
         listed = Listed.join(self.file.scan(placed, rule, None, hidden))
         found = select(listed.pairs, listed.squares, Request(k))
-        return Trial(*found, lambda: centres.margins(placed.points, hidden, 0.0)[1])
+        return Trial(*found, lambda: centres.margins(placed.points, hidden, 0.0)[-1])
 
 
 class LiftedRaBitQ(IVFRaBitQ):
