@@ -15,7 +15,9 @@ import numpy as np
 
 import sklearn_lsh as lsh
 from sklearn_lsh._utils.state import FORMAT_VERSION
+from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.metrics._registry import METRICS
+from sklearn_lsh.neighbors._segments import Collection, Segment
 from tests.catalogue import label
 from tests.persistence.fitted import ROWS, answers, fit, forms
 
@@ -47,6 +49,18 @@ def main():
                 index = lsh.LSHNeighbors(random_state=0).fit(ROWS, ids=ids).remove(ids=ids[3:5])
                 for suffix, content in entry(index).items():
                     archive.writestr(f"LSHNeighbors-{kind}{suffix}", content)
+        if "LSHNeighbors-lifted.lsh" not in archive.namelist():
+            for suffix, content in entry(lifted()).items():
+                archive.writestr(f"LSHNeighbors-lifted{suffix}", content)
+
+
+def lifted():
+    """Give few rows the plan that only many get: a sketch with no hasher."""
+    index = fit(lsh.LSHNeighbors(metric="inner_product", random_state=0))
+    old, plan = index._collection, Plan("sketch", 0.95, 0.95, k=6)
+    segment = Segment(old.metric, plan, [old.rows().to_dense()], len(old))
+    index._keep(Collection(old.metric, old.seed, plan, len(old), (segment,)))
+    return index
 
 
 def entry(fitted):
