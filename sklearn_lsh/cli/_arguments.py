@@ -118,8 +118,9 @@ def _add_dedupe(parser: argparse.ArgumentParser) -> None:
     add("--no-header", action="store_true", help="the columns of CSV are named 1, 2 and so on")
     add(
         "--quoting",
-        choices=["double", "backslash", "none"],
-        help="how CSV escapes a quote (default: the way that fits the whole file)",
+        choices=["double", "backslash", "unquoted", "none"],
+        help="how CSV escapes a quote; under the last two it is text, and under unquoted a "
+        "backslash escapes separators (default: the way that fits the whole file)",
     )
     add(
         "--encoding",

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from sklearn.base import MultiOutputMixin
-from sklearn.utils import get_tags
+from sklearn.utils import Bunch, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklearn_lsh._utils.estimator import atomic
@@ -125,6 +125,21 @@ class SupervisedNeighbors(MultiOutputMixin, HasherHolder, ABC):
             The neighbours.
         """
         return self._search().kneighbors(X, n_neighbors, return_distance)
+
+    def search_stats(self, X: Any) -> Bunch:
+        """Measure the recall and the work of the search, as :meth:`LSHNeighbors.search_stats` does.
+
+        Parameters
+        ----------
+        X : {array-like, sparse matrix} of shape (n_queries, n_features)
+            The queries.
+
+        Returns
+        -------
+        :class:`~sklearn.utils.Bunch`
+            The same figures.
+        """
+        return self._search().search_stats(X)
 
     def _new_index(self) -> LSHNeighbors:
         return LSHNeighbors(**{name: getattr(self, name) for name in _PASSED})

@@ -1,7 +1,7 @@
 """Removing rows from Arrow's arrays so that nothing of them stays in a buffer or a dictionary."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 from typing import Any
 
@@ -12,6 +12,10 @@ import pyarrow.compute as pc
 _VIEWS = {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}
 
 
+def _is_leaf(kind: Any) -> bool:
+    return not kind.num_fields or pa.types.is_union(kind) or pa.types.is_run_end_encoded(kind)
+
+
 def map_leaves(batch: Any, change: Callable[[int, Any], Any]) -> Any:
     """Replace the arrays that have no children, which are numbered. ``batch`` is no slice."""
     numbers = count()
@@ -20,7 +24,7 @@ def map_leaves(batch: Any, change: Callable[[int, Any], Any]) -> Any:
         kind = array.type
         if isinstance(kind, pa.BaseExtensionType):
             return pa.ExtensionArray.from_storage(kind, mapped(array.storage))
-        if not kind.num_fields or pa.types.is_union(kind) or pa.types.is_run_end_encoded(kind):
+        if _is_leaf(kind):
             return change(next(numbers), array)
         is_struct = pa.types.is_struct(kind)
         old = [array.field(at) for at in range(kind.num_fields)] if is_struct else [array.values]
@@ -68,6 +72,14 @@ def plain(array: Any) -> Any:
     return array.cast(_VIEWS[array.type]) if array.type in list(_VIEWS) else array
 
 
+def size_of(values: Any) -> int:
+    """Give the bytes of an array or a batch. Older Arrow cannot count those of views."""
+    try:
+        return values.nbytes
+    except pa.ArrowTypeError:
+        return values.get_total_buffer_size()
+
+
 def sizes_of(array: Any) -> np.ndarray:
     """Give the bytes that each value takes when it is plain; for nested ones, their mean."""
     if pa.types.is_dictionary(array.type):
@@ -77,12 +89,27 @@ def sizes_of(array: Any) -> np.ndarray:
     try:
         return np.asarray(pc.binary_length(array).fill_null(0), dtype=np.int64)
     except pa.ArrowNotImplementedError:
-        return np.full(len(array), array.nbytes // max(len(array), 1))
+        return np.full(len(array), size_of(array) // max(len(array), 1))
 
 
-def is_category(kind: Any) -> bool:
-    """Tell a dictionary of values from an ordered one, whose levels are part of the type."""
-    return pa.types.is_dictionary(kind) and not kind.ordered
+def _leaf_fields(fields: Iterable[Any]) -> Iterator[Any]:
+    """Give the field of each leaf, in the order of :func:`map_leaves`."""
+    for field in fields:
+        kind = getattr(field.type, "storage_type", field.type)
+        yield from (
+            [field] if _is_leaf(kind) else _leaf_fields(map(kind.field, range(kind.num_fields)))
+        )
+
+
+def _categories(batch: Any) -> dict[int, Any]:
+    """Give the leaves with a dictionary, but for those whose levels are part of the type: ordered
+    ones, and polars' enums, which some of its versions mark only in a field's metadata."""
+    fields = list(_leaf_fields(batch.schema))
+    return {
+        number: leaf
+        for number, leaf in leaves_of(batch, pa.types.is_dictionary).items()
+        if not leaf.type.ordered and "ENUM" not in str(fields[number].metadata)
+    }
 
 
 def _used(leaf: Any) -> Any:
@@ -93,11 +120,11 @@ def vanishing_categories(removed: Iterable[Any], kept: Iterable[Any]) -> dict[in
     """Give, for each leaf with a dictionary, the values that only the removed rows have."""
     parts = defaultdict(list)
     for batch in removed:
-        for number, leaf in leaves_of(batch, is_category).items():
+        for number, leaf in _categories(batch).items():
             parts[number].append(_used(leaf))
     gone = {number: pc.unique(pa.chunked_array(own)) for number, own in parts.items()}
     for batch in kept if gone else ():
-        for number, leaf in leaves_of(batch, is_category).items():
+        for number, leaf in _categories(batch).items():
             gone[number] = gone[number].filter(pc.invert(pc.is_in(gone[number], _used(leaf))))
     return gone
 
@@ -115,9 +142,10 @@ def without_categories(batch: Any, gone: dict[int, Any]) -> Any:
 
 def with_used_categories(batch: Any, least_bytes: int) -> Any:
     """Drop the values that no row has from the large dictionaries."""
+    categories = _categories(batch)
 
     def change(number: int, leaf: Any) -> Any:
-        if not is_category(leaf.type) or leaf.dictionary.nbytes < least_bytes:
+        if number not in categories or size_of(leaf.dictionary) < least_bytes:
             return leaf
         stays = np.zeros(len(leaf.dictionary), dtype=bool)
         stays[np.asarray(leaf.indices.drop_null())] = True

@@ -26,11 +26,13 @@ class Quoting(NamedTuple):
 DOUBLE = Quoting("double", {})
 #: Spark escapes with a backslash, and only between quotes. That is rewritten to the above.
 SPARK = Quoting("backslash", {}, rb'\\"')
-#: MySQL, Hive and Python's ``escapechar`` escape anywhere.
+#: Hive and Python's ``escapechar`` escape anywhere, and may quote too.
 ESCAPED = Quoting("backslash", {"escapechar": "\\"}, rb'\\["\r\nSEP]')
+#: MySQL by default, PostgreSQL's text and pandas' ``QUOTE_NONE`` escape, and a quote is text.
+UNQUOTED = Quoting("unquoted", {"escapechar": "\\", "quoting": csv.QUOTE_NONE}, ESCAPED.sign)
 #: Many TSV files have no quoting, and a quote there is part of the text.
 NONE = Quoting("none", {"quoting": csv.QUOTE_NONE}, b'"')
-QUOTINGS = (DOUBLE, SPARK, ESCAPED, NONE)
+QUOTINGS = (DOUBLE, SPARK, ESCAPED, UNQUOTED, NONE)
 
 
 class BadQuote(ValueError):
@@ -100,7 +102,7 @@ class Dialect(NamedTuple):
         special = f'[{re.escape(self.separator)}"\r\n]'
         if self.quoting is NONE:
             return re.sub(special, " ", cell)
-        if self.quoting is ESCAPED:
+        if self.quoting in (ESCAPED, UNQUOTED):
             return re.sub(rf"{special}|\\", r"\\\g<0>", cell)
         if not re.search(special, cell):
             return cell

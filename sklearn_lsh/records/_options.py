@@ -24,7 +24,7 @@ class ReadOptions:
     id_column: str | None = None
     encoding: str | None = None
     has_header: bool = True
-    #: How CSV escapes a quote: "double", "backslash" or "none".
+    #: How CSV escapes a quote: "double", "backslash", "unquoted" or "none".
     quoting: str | None = None
     #: Whether the spaces at the start of a cell count.
     is_verbatim: bool = False

@@ -74,9 +74,9 @@ class Parquet(ArrowFile):
         coded = [c.path_in_schema for c in chunks if any("DICT" in name for name in c.encodings)]
         file = self._reader(source, metadata=metadata, read_dictionary=coded)
         few = next(file.iter_batches(_PROBED_ROWS, [number], names, use_threads=False))
-        usual, longest = few.nbytes, 1
+        usual, longest = arrays.size_of(few), 1
         for leaf in arrays.leaves_of(few, pa.types.is_dictionary).values():
-            usual -= leaf.dictionary.nbytes
+            usual -= arrays.size_of(leaf.dictionary)
             longest += arrays.sizes_of(leaf.dictionary).max(initial=0) * len(leaf) // len(few)
         usual = max(usual // len(few), group.total_byte_size // group.num_rows, 1)
         return int(min(BATCH_BYTES // usual, _GROUP_BYTES // longest, _MOST_ROWS - 1)) + 1
@@ -92,7 +92,7 @@ class Parquet(ArrowFile):
         def put(part: Part) -> None:
             nonlocal size
             group.append(part.batch)
-            if (size := size + part.batch.nbytes) >= _GROUP_BYTES or part.is_last:
+            if (size := size + arrays.size_of(part.batch)) >= _GROUP_BYTES or part.is_last:
                 table, size = pa.Table.from_batches(group, schema), 0
                 group.clear()
                 if len(table):

@@ -10,7 +10,7 @@ from sklearn.neighbors import (
     RadiusNeighborsRegressor,
 )
 
-from sklearn_lsh import LSHNeighborsClassifier, LSHNeighborsRegressor, load, save
+from sklearn_lsh import LSHNeighbors, LSHNeighborsClassifier, LSHNeighborsRegressor, load, save
 
 _rng = np.random.default_rng(0)
 X, LABELS = _rng.normal(size=(300, 4)), _rng.choice(["a", "b", "c"], (300, 2))
@@ -69,3 +69,10 @@ def test_a_grown_and_saved_model_is_the_one_fitted_at_once(kind, y, tmp_path):
 def test_negative_distances_cannot_weigh():
     with pytest.raises(ValueError, match="can make negative"):
         LSHNeighborsRegressor(metric="inner_product", weights="distance").fit(X, TARGETS)
+
+
+def test_search_stats_are_those_of_the_index():
+    tables = {"metric": "euclidean", "K": 6, "L": 2, "random_state": 0}
+    stats = LSHNeighborsRegressor(**tables).fit(X, TARGETS).search_stats(X + 0.5)
+    assert stats == LSHNeighbors(**tables).fit(X).search_stats(X + 0.5)
+    assert stats.recall < 1

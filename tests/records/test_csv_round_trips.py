@@ -34,6 +34,7 @@ QUOTINGS = [
     ("backslash", {"doublequote": False, "escapechar": "\\"}),
     ("backslash", {"doublequote": False, "escapechar": "\\", "quoting": csv.QUOTE_ALL}),
     ("backslash", {"quoting": csv.QUOTE_NONE, "escapechar": "\\"}),
+    ("unquoted", {"quoting": csv.QUOTE_NONE, "escapechar": "\\", "quotechar": None}),
     ("none", {"quoting": csv.QUOTE_NONE, "quotechar": None}),
 ]
 N_TABLES, N_PARTS = int(os.environ.get("CSV_TABLES", 1000)), 4
@@ -57,7 +58,8 @@ def write_table(path, rng):
     dialect = dialect | {"lineterminator": rng.choice(["\n", "\r\n"])}
     if dialect.get("quoting") == csv.QUOTE_NONE:  # Some versions leave a lone \r unescaped.
         rows = [[c.replace("\r", "") if isinstance(c, str) else c for c in row] for row in rows]
-    if rng.random() < 0.2:
+    # Under QUOTE_NONE, some versions of pandas drop the quotechar, which is another dialect.
+    if rng.random() < 0.2 and (quoting, dialect.get("quoting")) != ("backslash", csv.QUOTE_NONE):
         pd.DataFrame(rows, columns=names).to_csv(path, sep=separator, index=False, **dialect)
     else:
         with open(path, "w", encoding="utf-8", newline="") as file:
