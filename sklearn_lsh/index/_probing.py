@@ -62,13 +62,18 @@ class Probing(NamedTuple):
     far: float = 1.0
     foreign: float = 1.0
     edges: tuple[float, float] = (0.0, 0.0)
+    #: Beyond this k-th squared distance the trials say nothing, so alpha rises towards 1. A query
+    #: that needs more rows than its cluster has, for example, finds the rest across the planes.
+    familiar: float = np.inf
 
     def cells(self, planes: np.ndarray, limits: np.ndarray) -> np.ndarray:
         """Mark the cells that queries with these margins and k-th squared distances probe."""
         limits = limits[:, None]
         budgets = np.where(limits < self.edges[0], self.usual, self.far) * limits
         is_near = (_crowded(planes) <= budgets) & (planes <= limits)
-        return np.where(limits < self.edges[1], is_near, planes <= self.foreign * limits)
+        is_near = np.where(limits < self.edges[1], is_near, planes <= self.foreign * limits)
+        beyond = np.maximum(limits - self.familiar, 0)
+        return is_near | (planes * limits < beyond * beyond)
 
 
 class Alphas(NamedTuple):
@@ -82,12 +87,17 @@ class Alphas(NamedTuple):
     far_edge: float = 0.0
     foreign_edge: float = 0.0
 
-    def for_k(self, k: int, plan: Plan) -> Probing:
+    def for_k(self, k: int, plan: Plan, is_masked: bool) -> Probing:
         """Choose the rule. A plan is for one neighbour more than the user named."""
-        if k not in (plan.k - 1, plan.k):
-            return Probing(foreign=(self.planned if k > plan.k else self.fewer) ** 2)
+        is_tried = k in (plan.k - 1, plan.k) and plan.k <= _MOST_NEIGHBOURS + 1
+        familiar = self.foreign_edge or np.inf
+        if is_masked or not is_tried:  # Then outliers must not vouch for usual rows that are far.
+            familiar = min(familiar, 1.5 * self.far_edge or np.inf)
+        if not (is_tried and self.usual and self.far):
+            alpha = self.planned if k >= plan.k - 1 else self.fewer
+            return Probing(foreign=alpha**2, familiar=familiar)
         edges = self.far_edge, self.foreign_edge
-        return Probing(self.usual**2, self.far**2, self.planned**2, edges)
+        return Probing(self.usual**2, self.far**2, self.planned**2, edges, familiar)
 
     @classmethod
     def read(cls, cache: dict[str, Any]) -> "Alphas":
@@ -99,6 +109,11 @@ class Alphas(NamedTuple):
 #: ``search(rows, k, is_thorough, hide_cell)`` finds the k nearest of some fitted rows: in all cells
 #: or only the nearest, and perhaps without each one's own.
 Search = Callable[[np.ndarray, int, bool, bool], Trial]
+
+
+def tried_depth(plan: Plan) -> int:
+    """Give the rank of the farthest neighbours that calibration has looked for."""
+    return min(plan.k, _MOST_NEIGHBOURS) + HIDDEN
 
 
 def allowed_in_cells(rows: np.ndarray, starts: np.ndarray) -> np.ndarray:
@@ -183,8 +198,6 @@ def calibrate_alphas(
         for each, leeway in ((plain, 0.0), (far, 0.0), (farthest, min(_LEEWAY, recall / 2)))
     )
     alphas = np.sqrt([planned, fewer, usual, for_far]).tolist()
-    if not all(alphas) or plan.k > k + 1:
-        return Alphas(*alphas[:2])
     return Alphas._make([*alphas, edge, max(float(np.quantile(far.kth, _FAMILIAR)), edge)])
 
 

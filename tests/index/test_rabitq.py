@@ -173,3 +173,35 @@ def test_queries_from_outside_all_clusters_get_the_recall(shift):
     assert index.search_stats(queries).fallback == 0
     true = np.sort(cdist(queries, rows))[:, [9]]
     assert (index.kneighbors(queries)[0] <= true * (1 + 1e-9)).mean() >= 0.94
+
+
+def small_clusters(n_clusters):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(n_clusters, 32))[rng.integers(n_clusters, size=32_100)]
+    return np.split(X + 0.5 * rng.normal(size=X.shape), [100])
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "inner_product"])
+@pytest.mark.parametrize(
+    ("n_clusters", "planned", "k", "step"),
+    [(200, 10, 480, 1), (400, 100, 100, 1), (1000, 10, 10, 10)],
+)
+def test_neighbours_beyond_a_querys_own_cluster_are_found(n_clusters, planned, k, step, metric):
+    queries, rows = small_clusters(n_clusters)
+    index = LSHNeighbors(planned, metric=metric, random_state=0).fit(rows)
+    assert index.algorithm_ == "sketch"
+    allowed = np.arange(len(rows)) % step == 0
+    true = cdist(queries, rows) if metric == "euclidean" else 1 - queries @ rows.T
+    found = index.kneighbors(queries, k, where=allowed)[0]
+    assert (found <= np.sort(true[:, allowed])[:, [k - 1]] + 1e-9).mean() >= 0.95
+
+
+def test_a_few_rows_with_another_krein_norm_than_all_the_rest_are_found():
+    queries, rows = map(np.sign, small_clusters(200))
+    rows[1000:1020, 28:] *= 3
+    index = LSHNeighbors(10, metric="krein", metric_params={"split": 28}, random_state=0).fit(rows)
+    assert index.algorithm_ == "sketch"
+    added, less = (cdist(queries[:, s], rows[:, s], "sqeuclidean") for s in np.s_[:28, 28:])
+    assert (
+        index.kneighbors(queries)[0] <= np.sort(np.maximum(added - less, 0))[:, [9]]
+    ).mean() > 0.95

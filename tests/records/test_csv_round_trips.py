@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from sklearn_lsh.records._csv import Delimited
-from sklearn_lsh.records._options import ReadOptions
+from sklearn_lsh.records._options import InputError, ReadOptions
 
 PIECES = [
     *",;|\t\n\"\\' #é表",
@@ -95,7 +95,12 @@ def test_the_same_records_are_found(tmp_path, part):
         texts, usual, quoting = write_table(path, random.Random(seed))
         told, _ = read_table(path, usual, quoting)
         assert words(told) == words(texts), (seed, path.read_bytes())
-        found, warnings = read_table(path, usual)
+        try:
+            found, warnings = read_table(path, usual)
+        except InputError as error:
+            # With no escape in it, a file whose field opens a quote looks like a damaged one.
+            assert quoting == "unquoted" and "--quoting" in str(error), (seed, path.read_bytes())
+            found, warnings = [], [error]
         if quoting == "double":
             assert found == told == texts, (seed, path.read_bytes())
         assert warnings or words(found) == words(texts), (seed, path.read_bytes())

@@ -149,7 +149,9 @@ class BinaryIVF(ApproximateMethod):
 
         differing = 1 - self._agreement(queries, shortlist.radii)
         given_up = differing >= 0.5
-        visits |= self.alphas.for_k(k, self.plan).cells(planes, n_bits * differing)
+        visits |= self.alphas.for_k(k, self.plan, bool(self.allowed)).cells(
+            planes, n_bits * differing
+        )
         if self.allowed:
             is_thinned = self.thinned[planes.argmin(axis=1), None]
             visits |= is_thinned & Probing().cells(planes, n_bits * differing)

@@ -121,15 +121,17 @@ def _needed(scan: Scan, probing: Probing, query: int) -> float:
     limit, margins = scan.limits[query], scan.margins[query]
     if limit >= UNLIMITED:
         return limit
+    beyond = 1 - probing.familiar / limit if limit > probing.familiar else 0.0
+    floor = max(scan.floors[query], beyond * beyond)
     if limit >= probing.edges[1]:
-        return max(probing.foreign, scan.floors[query]) * limit
+        return max(probing.foreign, floor) * limit
     budget = (probing.usual if limit < probing.edges[0] else probing.far) * limit
     low, high = budget / math.sqrt(len(margins)), budget
     for _ in range(7):
         middle = math.sqrt(low * high)
         rank = scan.counts[query, PROBED] + _count_within(margins, middle)
         low, high = (middle, high) if middle * math.sqrt(rank) <= budget else (low, middle)
-    return max(min(high, limit), scan.floors[query] * limit)
+    return max(min(high, limit), floor * limit)
 
 
 @kernel

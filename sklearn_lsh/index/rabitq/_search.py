@@ -22,7 +22,7 @@ from sklearn_lsh.index._answers import Answers, Request, kth_values, select
 from sklearn_lsh.index._collector import Allowed
 from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
-from sklearn_lsh.index._probing import Alphas, Probing, Trial, calibrate_alphas
+from sklearn_lsh.index._probing import Alphas, Probing, Trial, calibrate_alphas, tried_depth
 from sklearn_lsh.index._stopping_rule import (
     Shortlist,
     are_new,
@@ -153,7 +153,7 @@ class IVFRaBitQ(ApproximateMethod):
     def search(self, queries: Points, request: Request) -> Answers:
         if not (k := request.k):
             return super().search(queries, request)
-        placed, probing = self._place(queries), self.alphas.for_k(k, self.plan)
+        placed, probing = self._place(queries), self._probing(k)
         rule = self._rule(k, probing, _STRETCH if self._is_screened else 1.0, self._z)
         listed = Listed.join(self.file.scan(placed, rule))
         shortlist = Shortlist(self.metric, queries, self.points, k)
@@ -167,7 +167,7 @@ class IVFRaBitQ(ApproximateMethod):
         # Where the k-th row lies beyond what was listed after all, a query scans once more.
         again = np.flatnonzero((limits > rule.stretch * listed.limits * 1.001) & ~given_up)
         if len(again):
-            rule = rule._replace(k=0, probing=Probing(foreign=probing.foreign), stretch=1.0)
+            rule = rule._replace(k=0, probing=probing._replace(edges=(0.0, 0.0)), stretch=1.0)
             more = Listed.join(self.file.scan(placed.take(again), rule, limits[again]))
             pairs = spread(more.pairs, again, len(queries))
             shortlist.add(pairs.where(are_new(pairs, seen, len(self.points))))
@@ -214,6 +214,9 @@ class IVFRaBitQ(ApproximateMethod):
     def _place(self, queries: Points) -> Queries:
         return Queries.of(self._space.queries(queries), self._space.rounding)
 
+    def _probing(self, k: int) -> Probing:
+        return self.alphas.for_k(k, self.plan, bool(self.allowed))
+
     def _rule(self, k: int, probing: Probing, stretch: float, z: float) -> Rule:
         return Rule(k, probing, stretch, z, 4 * most_candidates(len(self.points), k))
 
@@ -257,3 +260,9 @@ class LiftedRaBitQ(IVFRaBitQ):
     @staticmethod
     def _space_of(metric: Any, points: Points, plan: Plan) -> Space:
         return LiftedSpace(metric, points)
+
+    def _probing(self, k: int) -> Probing:
+        """Lifted distances hardly grow with k, so they do not tell when the trials end."""
+        probing = super()._probing(k)
+        is_tried = k * len(self.points) <= tried_depth(self.plan) * self.n_allowed
+        return probing if is_tried else Probing(foreign=max(probing.foreign, 0.5))
