@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy  # It imports its slower parts on first use.
 from numpy.typing import ArrayLike
-from scipy import integrate, optimize, special
+from scipy import special
 from sklearn.utils.validation import check_array
 
 from sklearn_lsh._utils.blocks import even_blocks
@@ -129,7 +130,7 @@ class Cascade:
             log_p = special.log_expit(logit)
             return 1.0 if _follow(self.steps, log_p) > log_p else -1.0
 
-        return float(special.expit(optimize.bisect(rise, -700, 700, xtol=1e-14)))
+        return float(special.expit(scipy.optimize.bisect(rise, -700, 700, xtol=1e-14)))
 
     def amplify(
         self, d1: float, d2: float, p1: float, p2: float
@@ -162,7 +163,7 @@ class Cascade:
 
         def area(low: float, high: float) -> float:
             inside = rise[(low + 1e-12 < rise) & (rise < high - 1e-12)]
-            return integrate.quad(self, low, high, points=inside, epsabs=1e-10, limit=200)[0]
+            return scipy.integrate.quad(self, low, high, points=inside, epsabs=1e-10, limit=200)[0]
 
         return area(0, threshold), max(1 - threshold - area(threshold, 1), 0.0)
 

@@ -5,7 +5,8 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import integrate, special
+import scipy  # It imports its slower parts on first use.
+from scipy import special
 
 from sklearn_lsh._utils.rows import take_runs
 
@@ -32,7 +33,7 @@ def _scale() -> tuple[np.ndarray, np.ndarray]:
     logits = np.sinh(np.linspace(-7, 7, 8001))
     p, q = special.expit(logits), special.expit(-logits)
     entropy = -p * special.log_expit(logits) - q * special.log_expit(-logits)
-    return logits, integrate.cumulative_trapezoid(p * q / entropy, logits, initial=0)
+    return logits, scipy.integrate.cumulative_trapezoid(p * q / entropy, logits, initial=0)
 
 
 def _spread(near: Any, far: Any) -> Any:
