@@ -9,7 +9,10 @@ sets of their dark pixels.
 
 # %%
 # Accuracy takes no notice of work, so a second scorer measures that. The ``refit`` rule elects the
-# cheapest setting whose accuracy is within a point of the best.
+# cheapest setting whose accuracy is within a point of the best. Two values of ``gamma`` are useless
+# on purpose, so the warning that their codes are nearly all alike is turned off.
+
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -41,7 +44,9 @@ pipe = Pipeline(
 grid = {"hash__gamma": [0.001, 0.035, 0.2], "lsh__K": [10, 20], "lsh__L": [10, 40]}
 scoring = {"accuracy": "accuracy", "work": work}
 search = GridSearchCV(pipe, grid, scoring=scoring, refit=cheapest_accurate, cv=2)
-search.fit(X_train, y_train)
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", ".*nearly all rows the same codes")
+    search.fit(X_train, y_train)
 print(f"Elected: {search.best_params_}")
 print(f"Accuracy on new digits: {search.best_estimator_.score(X_test, y_test):.3f}")
 
