@@ -17,10 +17,14 @@ from scipy import sparse
 import sklearn_lsh as lsh
 from sklearn_lsh._utils.blocks import SERIAL
 from sklearn_lsh._utils.cold_start import always_compile
+from sklearn_lsh._utils.rows import DenseRows
 from sklearn_lsh._utils.validation import as_rows
 from sklearn_lsh.cli._main import main
 from sklearn_lsh.index._answers import Request
 from sklearn_lsh.index._methods import exact_methods
+from sklearn_lsh.index.graph._cells import Carving
+from sklearn_lsh.index.graph._graph import Graph
+from sklearn_lsh.index.graph._quantised import Quantiser
 from sklearn_lsh.metrics import pairwise_distances
 from sklearn_lsh.metrics._callable import SCIPY_METRICS
 from sklearn_lsh.metrics._registry import get_metric, plain_metrics
@@ -137,6 +141,10 @@ def _graphs() -> None:
     for dtype in (np.float32, np.float64):
         for metric in ("cosine", "euclidean", "jensenshannon"):
             lsh.LSHNeighbors(10, metric=metric, random_state=0).fit_transform(vectors.astype(dtype))
+        for width in (np.int8, np.int16):  # A graph's codes depend on how near the neighbours are.
+            rows = DenseRows(vectors[:2000].astype(dtype))
+            graph = Graph(Quantiser(rows, "euclidean", np.arange(256), width), 2000, 16, 0, SERIAL)
+            graph.carve(Carving(128, (3, 2)))
         lsh.LSHNeighbors(metric="manhattan").fit(vectors.astype(dtype)).kneighbors(vectors[:9])
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from sklearn_lsh._utils.blocks import even_blocks
 from sklearn_lsh._utils.mixing import choose_rows
-from sklearn_lsh.index._answers import Answers, Request, merge
+from sklearn_lsh.index._answers import EXACT, Answers, Request, merge
 from sklearn_lsh.index._stopping_rule import are_new
 
 #: The edges of the strata, as shares of the rows from the farthest on.
@@ -38,20 +38,25 @@ def serve_far_rows(
         known, found = graph.take(own), ask(own)
         return merge([known, found.where(are_new(found.pairs, known.pairs, n_rows))], request)
 
-    def is_enough(found: np.ndarray, best: Answers) -> bool:
+    def shortfall(found: np.ndarray, best: Answers) -> float:
         kth = best.distances.reshape(len(best.effort), -1)[:, -1:]
         recalls = (found.reshape(len(kth), -1)[:, 1:] <= kth * (1 + 1e-12)).mean(axis=1)
-        return bool(recalls.mean() - recalls.std() / np.sqrt(len(kth)) >= recall - LEEWAY)
+        return float(recall - LEEWAY - recalls.mean() + recalls.std() / np.sqrt(len(kth)))
 
+    # Rows that are searched exactly get more than the recall, which makes up for nearer strata.
+    credit = 0.0
     for low, high in pairwise(_EDGES):
         stratum = np.sort(order[int(low * n_rows) : int(high * n_rows)])
         if not len(stratum := stratum[~is_done[stratum]]):
             continue
         tried = stratum[choose_rows(0, "far rows", len(stratum), _N_TRIED)]
-        if is_enough(distances[tried], best := joined(tried, search)):
+        best = joined(tried, search)
+        if (lacking := len(stratum) * shortfall(distances[tried], best)) <= credit:
+            credit -= max(lacking, 0.0)
             continue
-        ask = hasty if hasty and is_enough(joined(tried, hasty).distances, best) else search
+        ask = hasty if hasty and shortfall(joined(tried, hasty).distances, best) <= 0 else search
         for block in even_blocks(len(stratum), 2**14):
             found = joined(own := stratum[block], ask)
             rows[own] = found.pairs.rows.reshape(len(own), -1)
             distances[own], graph.effort[own] = found.distances.reshape(len(own), -1), found.effort
+            credit += (1 - recall) * found.effort[:, EXACT].sum()

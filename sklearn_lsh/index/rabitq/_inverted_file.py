@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -48,6 +48,12 @@ def scan_cost(width: int, scanned: Any, listed: Any, probed: Any) -> Any:
     """Count the steps to scan some rows, to list some, and to turn to some cells."""
     per_row = RABITQ.scan + RABITQ.product * width
     return scanned * per_row + listed * RABITQ.list + probed * RABITQ.probe * width
+
+
+def _fill(
+    place: Callable[[Selection], Any], rows: np.ndarray, out: np.ndarray, block: slice
+) -> None:
+    out[block] = place(rows[block])
 
 
 class Queries(NamedTuple):
@@ -108,10 +114,11 @@ class InvertedFile:
         """Index the rows that ``place`` gives as rotated points. Also give the cell of each."""
         chosen = training_rows(n_rows, width)
         sample = np.empty((len(chosen), width), np.float32)
-        for block in even_blocks(len(chosen), _BLOCK_VALUES / width):
-            sample[block] = place(chosen[block])
+        runner = runner.for_size(n_rows * coding_cost(n_rows, width))
+        fill = partial(_fill, place, chosen, sample)
+        runner.quiet.map(fill, even_blocks(len(chosen), _BLOCK_VALUES / width))
         centres = Centres.train(sample, count_cells(n_rows, width), runner)
-        del sample
+        del sample, fill
         packed, terms = np.empty((n_rows, width // 2), np.uint8), np.empty((n_rows, 3), np.float32)
         homes = np.empty(n_rows, np.int64)
 
@@ -121,7 +128,7 @@ class InvertedFile:
             quantise(points, centres.values, homes[block], packed[block], terms[block])
 
         blocks = even_blocks(n_rows, _BLOCK_VALUES / width)
-        runner.for_size(n_rows * coding_cost(n_rows, width)).map(encode, blocks, "Hashing")
+        runner.map(encode, blocks, "Hashing")
         order = frozen(np.argsort(homes.astype(np.uint16), kind="stable"))
         starts = frozen(starts_of(np.bincount(homes, minlength=len(centres))))
         codes = Codes.bundle(packed, terms, order)

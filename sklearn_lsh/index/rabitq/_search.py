@@ -241,9 +241,9 @@ class LiftedRaBitQ(IVFRaBitQ):
     def draft(cls, sample: "Sample", to_beat: float) -> Draft | None:
         if not cls.accepts(sample.metric) or sample.points.summary is None:
             return None
-        # A few long rows would leave the rest crowded at the pole, where no cells tell them apart.
-        usual, longest = np.quantile(sample.points.summary[:, NORM], [0.5, 0.999])
-        return super().draft(sample, to_beat) if longest <= _MOST_NORM_RATIO * usual else None
+        # Beside long rows, short ones are crowded at the pole, where no cells tell them apart.
+        short, longest = np.quantile(sample.points.summary[:, NORM], [0.1, 0.999])
+        return super().draft(sample, to_beat) if longest <= _MOST_NORM_RATIO * short else None
 
     @classmethod
     def accepts(cls, metric: Metric) -> bool:
