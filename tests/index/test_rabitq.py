@@ -205,3 +205,12 @@ def test_a_few_rows_with_another_krein_norm_than_all_the_rest_are_found():
     assert (
         index.kneighbors(queries)[0] <= np.sort(np.maximum(added - less, 0))[:, [9]]
     ).mean() > 0.95
+
+
+@pytest.mark.parametrize("scale", [2.0**-20, 2.0**20])
+def test_the_length_of_a_query_changes_no_largest_inner_product(scale):
+    queries, rows = small_clusters(32_000)
+    index = LSHNeighbors(10, metric="inner_product", random_state=0).fit(rows)
+    assert index.algorithm_ == "sketch"
+    assert_array_equal(index.kneighbors(queries * scale)[1], index.kneighbors(queries)[1])
+    assert index.search_stats(queries * scale).fallback == 0

@@ -53,16 +53,16 @@ class LiftedSpace(Space):
         self._centre, self._offset = values.mean(axis=0, dtype=np.float64), offsets.mean()
         spread = np.sqrt(np.square(values - self._centre).sum(axis=1).mean())
         #: The query's side of that product, which makes the rows' side as wide as their values.
-        self._weight = float(
-            np.abs(offsets - self._offset).mean() / (spread or 1.0) or spread or 1.0
-        )
+        #: It is 0 if all rows have one term, so that the length of a query changes nothing.
+        weight = np.abs(offsets - self._offset).mean() / (spread or 1.0) or spread or 1.0
+        self._weight = float(weight) if np.ptp(_offsets(points)) else 0.0
         lengths = (_lengths(self._moved(points[b])).max() for b in points.rows.blocks(2**17))
         self._radius = float(max(lengths)) or 1.0
 
     def _moved(self, points: Points) -> np.ndarray:
         moved = np.zeros((len(points), len(self._centre) + 2))
         np.subtract(points.rows.to_dense().values, self._centre, out=moved[:, :-2])
-        moved[:, -2] = (_offsets(points) - self._offset) / self._weight
+        moved[:, -2] = (_offsets(points) - self._offset) / (self._weight or 1.0)
         return moved
 
     def _vectors(self, queries: Points) -> np.ndarray:
