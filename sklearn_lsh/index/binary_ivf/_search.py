@@ -26,7 +26,6 @@ from sklearn_lsh.index._method import ApproximateMethod, Draft
 from sklearn_lsh.index._plan import Plan
 from sklearn_lsh.index._probing import (
     Alphas,
-    Probing,
     Trial,
     allowed_in_cells,
     calibrate_alphas,
@@ -149,12 +148,11 @@ class BinaryIVF(ApproximateMethod):
 
         differing = 1 - self._agreement(queries, shortlist.radii)
         given_up = differing >= 0.5
-        visits |= self.alphas.for_k(k, self.plan, bool(self.allowed)).cells(
-            planes, n_bits * differing
-        )
+        limits = n_bits * differing
+        visits |= self.alphas.for_k(k, self.plan, bool(self.allowed)).cells(planes, limits)
         if self.allowed:
             is_thinned = self.thinned[planes.argmin(axis=1), None]
-            visits |= is_thinned & Probing().cells(planes, n_bits * differing)
+            visits |= is_thinned & (planes <= limits[:, None])
         visits &= ~given_up[:, None]
         shortlist.steps[:] += self._steps(visits)
         done, most = 0, most_candidates(n_rows, k)
